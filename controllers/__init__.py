@@ -1,0 +1,64 @@
+"""What a feedback loop is, and what can be proved of it. These names are the public API."""
+
+from controllers.black_box import BlackBoxController, BlackBoxPlant, Simulator
+from controllers.certificates.base import Certificate, Check
+from controllers.certificates.finite import FiniteCertificate
+from controllers.certificates.lemma import LemmaCertificate
+from controllers.certificates.lmi import LMICertificate
+from controllers.certificates.piecewise import PiecewiseCertificate
+from controllers.certificates.riccati import RiccatiCertificate
+from controllers.certificates.violation import find_violation
+from controllers.controller import Controller
+from controllers.errors import InputError
+from controllers.information import InformationState
+from controllers.plant import Plant
+from controllers.plants.finite import FinitePlant
+from controllers.plants.linear import LinearPlant
+from controllers.plants.magnitude import MagnitudePlant
+from controllers.plants.model_set import ModelSet
+from controllers.plants.sampled import SampledPlant
+from controllers.policies.adaptive import CertaintyEquivalent, ScheduledGain
+from controllers.policies.automata import Alternating, TableController
+from controllers.policies.lti import StateSpace, TransferFunction
+from controllers.systems import as_controller, as_plant
+from controllers.trajectory import Trajectory
+from controllers.values.bellman import Bellman
+from controllers.values.game import value_iteration
+from controllers.values.reduced import optimal_policy, policy_gain, reduced_value_iteration
+
+__all__ = [
+    "Alternating",
+    "Bellman",
+    "BlackBoxController",
+    "BlackBoxPlant",
+    "CertaintyEquivalent",
+    "Certificate",
+    "Check",
+    "Controller",
+    "FiniteCertificate",
+    "FinitePlant",
+    "InformationState",
+    "InputError",
+    "LMICertificate",
+    "LemmaCertificate",
+    "LinearPlant",
+    "MagnitudePlant",
+    "ModelSet",
+    "PiecewiseCertificate",
+    "Plant",
+    "RiccatiCertificate",
+    "SampledPlant",
+    "ScheduledGain",
+    "Simulator",
+    "StateSpace",
+    "TableController",
+    "Trajectory",
+    "TransferFunction",
+    "as_controller",
+    "as_plant",
+    "find_violation",
+    "optimal_policy",
+    "policy_gain",
+    "reduced_value_iteration",
+    "value_iteration",
+]

@@ -1,0 +1,77 @@
+"""Plants, controllers and whole simulators that are plain Python, which CasADi cannot trace."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from controllers import checks
+from controllers.checks import Array
+from controllers.errors import InputError
+from controllers.plant import dimensions
+
+
+class BlackBoxController:
+    """`start()` returns a fresh controller: a callable that takes each y in turn and returns u.
+
+    A class whose instances are callable is a fitting `start`.
+    """
+
+    def __init__(
+        self, start: Callable[[], Callable[[Array], Any]], *, dt: float | None = None
+    ) -> None:
+        self.start, self.dt = _callable("start", start), checks.period(dt)
+
+
+class BlackBoxPlant:
+    """Like `Plant`, but `step`, `measure` and `output` take and return NumPy vectors."""
+
+    n_models = 1
+
+    def __init__(
+        self,
+        step: Callable[..., Any],
+        measure: Callable[..., Any] | None = None,
+        nx: int | None = None,
+        nu: int | None = None,
+        nw: int | None = None,
+        *,
+        output: Callable[..., Any] | None = None,
+        Q: Any = None,
+        R: Any = None,
+        dt: float | None = None,
+    ) -> None:
+        self.nx, self.nu, self.nw = dimensions(step, nx, nu, nw)
+        if output is not None and (Q is not None or R is not None):
+            raise InputError("Give either `output` or the weights Q and R, not both.")
+        self.Q, self.R = checks.weight("Q", Q, self.nx), checks.weight("R", R, self.nu)
+        self._step, self._output = _callable("step", step), output
+        self.measure = np.copy if measure is None else _callable("measure", measure)
+        self.dt = checks.period(dt)
+
+    def step(self, x: Array, u: Array, w: Array, model: int = 0) -> Any:
+        """The next state."""
+        return self._step(x, u, w)
+
+    def cost(self, x: Array, u: Array) -> float:
+        """The stage cost."""
+        if self._output is None:
+            return float(x @ self.Q @ x + u @ self.R @ u)
+        return float(np.sum(np.square(self._output(x, u))))
+
+
+class Simulator:
+    """A whole closed loop, from rest: `run(w)` maps T rows of w to T + 1 rows of outputs.
+
+    The stage cost is the squared length of an output row. Row t must not depend on later rows
+    of w.
+    """
+
+    def __init__(self, run: Callable[[Array], Any], *, nw: int) -> None:
+        self.run, self.nw = _callable("run", run), checks.count("nw", nw)
+
+
+def _callable(name: str, value: Any) -> Any:
+    if not callable(value):
+        raise InputError(f"{name} must be a function, but it is {type(value).__name__}.")
+    return value

@@ -1,0 +1,170 @@
+"""Rantzer's certificate for a model set: V̄ = max_ij { x'P_ij x + (r_i + r_j)/2 }.
+
+Let k be the leading model, F_i = A_i − B_i K_k, and v the next state. After one step, piece
+(i, j) is at most a piece (a, b) if r_a + r_b ≥ r_i + r_j and, for all x and v,
+
+    x'P_ab x ≥ x'(Q + K_k'R K_k)x + v'P_ij v − γ²/2 (|v − F_i x|² + |v − F_j x|²).
+
+That is a linear matrix inequality in (P, γ²). Since r_k is the largest, (a, b) may be (i, j), or
+have k in place of either index or of both. P_ij need not equal P_ji.
+"""
+
+import math
+import time
+import warnings
+from itertools import combinations_with_replacement, product
+from typing import Any
+
+import numpy as np
+
+from controllers import checks
+from controllers.certificates.base import Certificate, Check
+from controllers.certificates.exact import (
+    exact,
+    gram,
+    is_semidefinite,
+    least_eigenvalue,
+    quadratic_above,
+    rational,
+    rounded,
+)
+from controllers.checks import Array
+from controllers.controller import Controller
+from controllers.errors import InputError
+from controllers.information import InformationState
+from controllers.plant import Plant
+from controllers.plants.model_set import per_model, ModelSet
+from controllers.policies.adaptive import CertaintyEquivalent
+from controllers.trajectory import Trajectory
+
+MAX_ENTRIES = 200_000  # in all the inequalities together, for the search
+
+
+class LMICertificate(Certificate):
+    """P is an M×M table of symmetric matrices, for a set of M models."""
+
+    kind = "lmi"
+    needs = "a model set under its certainty-equivalent controller"
+
+    def __init__(self, gamma: float, P: Any) -> None:
+        super().__init__(gamma)
+        rows = [per_model("A row of P", row) for row in per_model("P", P)]
+        if any(len(row) != len(rows) for row in rows):
+            raise InputError("P must be a square table, with one matrix for each pair of models.")
+        n = len(checks.square("P[0][0]", rows[0][0]))
+        self.P = np.array(
+            [
+                [checks.symmetric(f"P[{i}][{j}]", p, n) for j, p in enumerate(row)]
+                for i, row in enumerate(rows)
+            ]
+        )
+
+    @staticmethod
+    def applies(plant: Any, controller: Any) -> bool:
+        return (
+            type(controller) is CertaintyEquivalent
+            and type(plant) is type(controller.plant) is ModelSet
+            and np.array_equal(plant.A, controller.plant.A)
+            and np.array_equal(plant.B, controller.plant.B)
+        )
+
+    def _check(self, plant: Any, controller: Any) -> Check:
+        M, n = plant.n_models, plant.nx
+        if self.P.shape != (M, M, n, n):
+            raise InputError(f"P must be a {M}×{M} table of {n}×{n} matrices for this model set.")
+        P = {pair: exact(self.P[pair]) for pair in np.ndindex(M, M)}
+        terms, g2 = _Terms(plant, controller), rational(self.gamma) ** 2
+        choices = {f"P[{i}][{i}] ⪰ 0": [P[i, i]] for i in range(M)}
+        for i, j, k in product(range(M), repeat=3):
+            stage, energy = terms.at(i, j, k)
+            bounded = stage + gram(terms.v, P[i, j]) - energy * g2
+            pieces = dict.fromkeys([(j, k), (i, k), (k, j), (k, i), (i, j), (j, i), (k, k)])
+            name = f"the step inequality for P[{i}][{j}] under gain[{k}]"
+            choices[name] = [gram(terms.x, P[piece]) - bounded for piece in pieces]
+        margins = {name: max(map(least_eigenvalue, options)) for name, options in choices.items()}
+        failing = (
+            name for name, options in choices.items() if not any(map(is_semidefinite, options))
+        )
+        return Check(next(failing, None), margins)
+
+    @classmethod
+    def find(
+        cls, plant: Any, controller: Any, gamma: float | None = None, deadline: float = math.inf
+    ) -> "LMICertificate | None":
+        if plant.n_models**3 * (2 * plant.nx) ** 2 > MAX_ENTRIES:
+            return None
+        for room in (1e-6, 1e-4, 1e-2):
+            solution = solve_lmi(plant, controller, gamma, room, deadline)
+            if solution is None:
+                return None
+            found = cls(*solution)
+            if found.check(plant, controller):
+                return found
+        return None
+
+    def bias(self, plant: Plant, controller: Controller, x0: Array) -> float:
+        return max(quadratic_above(P, x0) for row in self.P for P in row)
+
+    def pieces(self, plant: Plant, controller: Controller, run: Trajectory) -> dict[str, Array]:
+        r = InformationState(plant, self.gamma).along(run.y, run.u)
+        forms = np.einsum("ta,ijab,tb->ijt", run.x, self.P, run.x)
+        return {
+            f"{i},{j}": np.maximum(forms[i, j], forms[j, i]) + (r[:, i] + r[:, j]) / 2
+            for i, j in combinations_with_replacement(range(len(self.P)), 2)
+        }
+
+
+class _Terms:
+    """The quadratic forms in (x, v), as exact matrices."""
+
+    def __init__(self, plant: ModelSet, controller: CertaintyEquivalent) -> None:
+        n = plant.nx
+        self.x, self.v = exact(np.eye(n, 2 * n)), exact(np.eye(n, 2 * n, n))
+        self.A, self.B = [exact(a) for a in plant.A], [exact(b) for b in plant.B]
+        self.K = [exact(k) for k in controller.gains]
+        self.Q, self.R = exact(plant.Q), exact(plant.R)
+
+    def at(self, i: int, j: int, k: int) -> tuple[Any, Any]:
+        """The stage cost under gain k, and the mean disturbance energy of models i and j."""
+        stage = gram(self.x, self.Q + gram(self.K[k], self.R))
+        a, b = (self.v - (self.A[m] - self.B[m] * self.K[k]) * self.x for m in (i, j))
+        return stage, (a.transpose() * a + b.transpose() * b) / 2
+
+
+def solve_lmi(
+    plant: ModelSet,
+    controller: CertaintyEquivalent,
+    gamma: float | None,
+    room: float,
+    deadline: float = math.inf,
+) -> tuple[float, Array] | None:
+    """An unchecked (γ, P) with the least γ, or the least P at a given γ. `room` is the margin."""
+    if time.monotonic() > deadline:
+        return None
+    import cvxpy as cp
+
+    M, n, terms = plant.n_models, plant.nx, _Terms(plant, controller)
+    x, v = np.eye(n, 2 * n), np.eye(n, 2 * n, n)
+    scale = max(np.abs(plant.Q).max(), np.abs(plant.R).max()) or 1.0
+    pairs = list(combinations_with_replacement(range(M), 2))
+    P = {pair: cp.Variable((n, n), symmetric=True) for pair in pairs}
+    P |= {(j, i): P[i, j] for i, j in pairs}
+    g2 = cp.Variable(nonneg=True) if gamma is None else gamma**2 / scale
+    constraints = [P[i, i] >> room * np.eye(n) for i in range(M)]
+    for i, j, k in product(range(M), repeat=3):
+        if not i != j == k:
+            stage, energy = map(rounded, terms.at(i, j, k))
+            slack = x.T @ P[j, k] @ x - stage / scale - v.T @ P[i, j] @ v + g2 * energy
+            constraints.append((slack + slack.T) / 2 >> room * np.eye(2 * n))
+    objective = g2 if gamma is None else sum(cp.trace(P[pair]) for pair in pairs)
+    program = cp.Problem(cp.Minimize(objective), constraints)
+    try:
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore")  # an inaccurate solution fails the exact check
+            program.solve(cp.CLARABEL, time_limit=max(deadline - time.monotonic(), 0.01))
+    except cp.SolverError:
+        return None
+    if program.status not in (cp.OPTIMAL, cp.OPTIMAL_INACCURATE):
+        return None
+    values = np.array([[P[i, j].value for j in range(M)] for i in range(M)]) * scale
+    return gamma or math.sqrt(max(float(g2.value), room) * scale), values

@@ -1,0 +1,133 @@
+"""Search for a point at which a user's V̄ breaks the conditions of Theorem 2."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any, Literal
+
+import casadi as ca
+import numpy as np
+
+from controllers import checks
+from controllers.checks import Array
+from controllers.graph.modes import Modes
+from controllers.graph.program import Program
+from controllers.graph.rigorous import Evaluator, precision, round_down
+from controllers.graph.solver import ipopt
+from controllers.graph.tracing import call, column, function, literal
+from controllers.information import hypotheses_of, symbolic_initial, symbolic_update
+from controllers.plant import Plant
+from controllers.plants.finite import FinitePlant
+
+_CONDITIONS = ("V̄ ≥ V₀", "B V̄ ≤ V̄")
+
+
+@dataclass(frozen=True, eq=False)
+class Violation:
+    """At (r, y) and the next measurement v, `condition` fails by at least `excess`, rigorously.
+
+    The verdict "undecided" means that no such point was found. It does not prove V̄.
+    """
+
+    verdict: Literal["falsified", "undecided"]
+    condition: str | None = None
+    excess: float | None = None
+    r: Array | None = None
+    y: Array | None = None
+    v: Array | None = None
+
+
+def find_violation(
+    plant: Plant,
+    value: Callable[..., Any],
+    policy: Callable[..., Any],
+    gamma: float,
+    *,
+    radius: float = 10.0,
+    starts: int = 10,
+    seed: int = 0,
+) -> Violation:
+    """Look for a point that breaks V̄ ≥ V₀ or B_η V̄ ≤ V̄.
+
+    `value(r, y)` is V̄ and `policy(r, y)` is η, both on CasADi vectors. The search covers states
+    and disturbances up to `radius`, and r up to (γ·radius)². It samples, then refines the best
+    `starts` samples for each condition by NLP.
+    """
+    gamma, radius = checks.positive("gamma", gamma), checks.positive("radius", radius)
+    checks.count("starts", starts, 1, 1000)
+    rng, count = (
+        np.random.default_rng(checks.count("seed", seed, 0, 2**63)),
+        hypotheses_of(plant).count,
+    )
+    excess, point_of = _functions(plant, value, policy, gamma)
+    limit = np.repeat([(gamma * radius) ** 2, radius], [count, plant.nx + plant.nw])
+    samples = limit * rng.uniform(-1, 1, (4000, limit.size))
+    samples[:, :count] *= 10 ** rng.uniform(-5, 0, (len(samples), 1))
+    samples[:, count:] *= 10 ** rng.uniform(-2, 0, (len(samples), 1))
+    if isinstance(plant, FinitePlant):
+        samples[:, count] = rng.integers(plant.n_states, size=len(samples))
+        samples[:, count + 1] = rng.choice(plant.disturbances, len(samples))
+    free = ca.SX.sym("free", limit.size)
+    evaluate = Evaluator(Program.of(excess))
+    for which, condition in enumerate(_CONDITIONS):
+        objective = ca.Function("objective", [free], [excess(*point_of(free))[which]])
+        scores = np.nan_to_num(objective.map(len(samples))(samples.T).full().ravel(), nan=-np.inf)
+        size = np.square(samples[:, count:]).sum(axis=1) + np.abs(samples[:, :count]).max(axis=1)
+        candidates = list(samples[np.argsort(-scores / size)[:starts]])
+        if not isinstance(plant, FinitePlant):
+            refine = _refiner(objective, limit)
+            candidates += [refine(start) for start in candidates]
+        best = Violation("undecided")
+        for candidate in candidates:
+            r, y, v = (part.full().ravel() for part in point_of(candidate))
+            with precision(512):
+                ball = evaluate([evaluate.number(e) for e in (*r, *y, *v)])[which]
+                proven = ball if isinstance(ball, float) else round_down(ball)
+            if proven > (best.excess or 0):
+                best = Violation("falsified", condition, proven, r, y, v)
+        if best.verdict == "falsified":
+            return best
+    return Violation("undecided")
+
+
+def _functions(
+    plant: Plant, value: Callable[..., Any], policy: Callable[..., Any], gamma: float
+) -> tuple[ca.Function, ca.Function]:
+    """(r, y, v) → both excesses, and (r, x, w) → a point (r, y, v) that the plant can produce."""
+    hypotheses = hypotheses_of(plant)
+    r, y = ca.SX.sym("r", hypotheses.count), ca.SX.sym("y", hypotheses.size)
+    v, x, w = ca.SX.sym("v", plant.ny), ca.SX.sym("x", plant.nx), ca.SX.sym("w", plant.nw)
+    with literal():
+        bound = function("value", [r, y], [column("value", call("value", value, r, y), 1)])
+        eta = function("policy", [r, y], [column("policy", call("policy", policy, r, y), plant.nu)])
+        u = eta(r, y)
+        y_next = hypotheses.observe(y, u, v)
+        r_next = ca.vertcat(*symbolic_update(plant, gamma, r, y_next, y, u))
+        excesses = ca.vertcat(ca.mmax(r) - bound(r, y), bound(r_next, y_next) - bound(r, y))
+        seen = hypotheses.observation_of(x, plant._sensor(x))
+        possible = r + symbolic_initial(hypotheses, seen)
+        measured = plant._sensor(plant._dynamics(x, eta(possible, seen), w, 0))
+        return (
+            ca.Function("excess", [r, y, v], [excesses]),
+            ca.Function("point", [ca.vertcat(r, x, w)], [possible, seen, measured]),
+        )
+
+
+def _refiner(objective: ca.Function, limit: Array) -> Callable[[Array], Array]:
+    """Maximise the objective within the modes of a starting point."""
+    modes = Modes.of(Program.of(objective))
+    free, fixed = ca.SX.sym("free", limit.size), ca.SX.sym("modes", modes.jump.size)
+    excess, guards, live = modes.smooth(free, fixed)
+    guards = ca.if_else(live, guards, 0) if live.numel() else guards
+    solver = ipopt({"x": free, "p": fixed, "f": -excess, "g": guards})
+
+    def refine(start: Array) -> Array:
+        current = modes.read(start).full().ravel()
+        _, values, used = (part.full().ravel() for part in modes.smooth(start, current))
+        low, high = modes.bounds(current)
+        kept, margin = (used != 0) & np.isfinite(values) & (low < high), 1e-8 * modes.jump
+        low, high = np.where(kept, low + margin, -math.inf), np.where(kept, high - margin, math.inf)
+        found = solver(x0=start, p=current, lbx=-limit, ubx=limit, lbg=low, ubg=high)["x"]
+        return found.full().ravel() if found.is_regular() else start
+
+    return refine

@@ -1,0 +1,76 @@
+"""The controller: a state machine from measurements to controls."""
+
+from collections.abc import Callable
+from typing import Any
+
+import casadi as ca
+import numpy as np
+
+from controllers import checks
+from controllers.checks import Array
+from controllers.errors import InputError
+from controllers.graph.tracing import call, column, function, literal
+
+
+class Controller:
+    """(u, z⁺) = step(z, y), written on CasADi column vectors and started at z0.
+
+    Leave out z0 for a controller without memory. Give `ny` to have the length of y checked.
+
+    >>> control = Controller(lambda z, y: (z * y, -z), z0=[1.0]).start()
+    >>> control(2.0), control(2.0)
+    (array([2.]), array([-2.]))
+    """
+
+    def __init__(
+        self,
+        step: Callable[..., Any],
+        z0: Any = (),
+        *,
+        ny: int | None = None,
+        dt: float | None = None,
+    ) -> None:
+        self.z0 = checks.vector("z0", z0)
+        checks.count("The controller's state size", self.z0.size, 0, 4 * checks.MAX_DIMENSION)
+        self.ny = None if ny is None else checks.count("ny", ny)
+        self.dt = checks.period(dt)
+        self._step = step
+        self._traced: dict[int, ca.Function] = {}
+
+    def _function(self, ny: int) -> ca.Function:
+        """The step as a Function (z, y) → (u, z⁺), for measurements of this length."""
+        if self.ny not in (None, ny):
+            raise InputError(
+                f"The controller takes {self.ny} measurements but is given {ny}; "
+                "match its input size to the plant's measurement."
+            )
+        if ny not in self._traced:
+            z, y = ca.SX.sym("z", self.z0.size), ca.SX.sym("y", ny)
+            name = "The controller's step"
+            with literal():
+                result = call(name, self._step, z, y)
+                if not isinstance(result, tuple | list) or len(result) != 2:
+                    raise InputError(f"{name} must return a pair: (u, next z).")
+                u = column(name + ", for u,", result[0])
+                z_next = column(name + ", for the next z (sized by z0),", result[1], z.numel())
+            self._traced[ny] = function(name, [z, y], [u, z_next])
+        return self._traced[ny]
+
+    def step(self, z: Any, y: Any) -> tuple[Array, Array]:
+        """(u, next z), in plain numbers."""
+        y, z = checks.vector("y", y), np.asarray(z, dtype=float).ravel()
+        if z.size != self.z0.size:
+            raise InputError(f"z has {z.size} entries, but it needs {self.z0.size}, like z0.")
+        u, z_next = self._function(y.size)(z, y)
+        return u.full().ravel(), z_next.full().ravel()
+
+    def start(self) -> Callable[[Any], Array]:
+        """A fresh run of the controller: call it with each measurement to get the control."""
+        z = self.z0
+
+        def control(y: Any) -> Array:
+            nonlocal z
+            u, z = self.step(z, y)
+            return u
+
+        return control

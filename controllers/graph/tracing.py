@@ -1,0 +1,122 @@
+"""Trace users' callables into CasADi Functions."""
+
+import warnings
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from typing import Any
+
+import casadi as ca
+import numpy as np
+
+from controllers.errors import InputError
+
+BLACK_BOX_HINT = "Code that CasADi cannot trace can run as a BlackBoxController or BlackBoxPlant."
+
+
+@contextmanager
+def literal() -> Iterator[None]:
+    """Build graphs exactly as written.
+
+    By default CasADi turns 0.1 * (0.3 * x) into a rounded constant times x, and the rigorous
+    replay would then prove a slightly different loop.
+    """
+    before = ca.GlobalOptions.getSimplificationOnTheFly()
+    ca.GlobalOptions.setSimplificationOnTheFly(False)
+    try:
+        yield
+    finally:
+        ca.GlobalOptions.setSimplificationOnTheFly(before)
+
+
+def call(name: str, function: Callable[..., Any], *arguments: Any) -> Any:
+    """Call users' code on symbols, explaining the usual mistakes."""
+    if not callable(function):
+        raise InputError(f"{name} must be a function, but it is {type(function).__name__}.")
+    try:
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore", FutureWarning)  # CasADi's notice on NumPy calls
+            if isinstance(function, ca.Function):
+                _check_inputs(name, function, arguments)
+                function = function.expand() if function.is_a("MXFunction") else function
+            return function(*arguments)
+    except InputError:
+        raise
+    except Exception as error:
+        if "truth value" in str(error):
+            raise InputError(
+                f"{name} uses a Python `if`, `and`, `or`, `min` or `max` on a symbol. Write "
+                f"casadi.if_else(condition, a, b), casadi.fmin or casadi.fmax. {BLACK_BOX_HINT}"
+            ) from error
+        sizes = ", ".join(str(argument.numel()) for argument in arguments)
+        detail = " ".join(str(error).split())[-300:]
+        raise InputError(
+            f"{name} failed on CasADi column vectors of sizes {sizes} "
+            f"({type(error).__name__}: {detail}). Check its arguments and their dimensions. "
+            + BLACK_BOX_HINT
+        ) from error
+
+
+def _check_inputs(name: str, function: ca.Function, arguments: tuple[Any, ...]) -> None:
+    """CasADi would silently repeat a scalar argument to fill a longer input."""
+    takes = [function.numel_in(i) for i in range(function.n_in())]
+    given = [argument.numel() for argument in arguments]
+    if takes != given:
+        raise InputError(f"{name} takes inputs of sizes {takes}; it must take sizes {given}.")
+
+
+def column(name: str, value: Any, size: int | None = None) -> ca.SX:
+    """Return what users' code gave as a dense symbolic column of the right size."""
+    try:
+        if isinstance(value, np.ndarray):
+            value = value.ravel().tolist()
+        if isinstance(value, list | tuple):
+            value = ca.vertcat(*value)
+        result = ca.densify(ca.SX(value))
+    except (RuntimeError, NotImplementedError, TypeError):
+        raise InputError(
+            f"{name} returned {type(value).__name__}; return a CasADi SX vector or a list of "
+            "scalars. Wrap an MX expression in a casadi.Function."
+        ) from None
+    if min(result.shape) > 1:
+        raise InputError(
+            f"{name} returned a {result.size1()}×{result.size2()} matrix; return a vector."
+        )
+    if size is not None and result.numel() != size:
+        raise InputError(f"{name} returned {result.numel()} values, but it must return {size}.")
+    return ca.reshape(result, result.numel(), 1)
+
+
+def function(name: str, inputs: list[ca.SX], outputs: list[ca.SX]) -> ca.Function:
+    """Close traced expressions into a Function that every reading of the graph can handle."""
+    result = ca.Function("traced", inputs, outputs, {"allow_free": True})
+    if result.has_free():
+        raise InputError(
+            f"{name} uses symbols that are not its arguments ({', '.join(result.get_free())}); "
+            "replace them with numbers."
+        )
+    for k in range(result.n_instructions()):
+        op = result.instruction_id(k)
+        if op == ca.OP_CONST and np.isnan(result.instruction_constant(k)):
+            raise InputError(
+                f"{name} holds a NaN. Either a parameter is NaN, or float() or a `math` function "
+                "was applied to a symbol: use casadi.sin, casadi.sqrt and so on."
+            )
+        if op == ca.OP_CALL:
+            raise InputError(
+                f"{name} calls a CasADi Function that does not expand into elementary operations, "
+                f"such as a solver, integrator or interpolant. {BLACK_BOX_HINT}"
+            )
+    return result
+
+
+def times(coefficients: np.ndarray, vector: ca.SX) -> ca.SX:
+    """A constant matrix times a symbolic vector, without the products by zero."""
+    return ca.densify(ca.mtimes(ca.sparsify(ca.DM(np.atleast_2d(coefficients))), vector))
+
+
+def pick(index: ca.SX, options: list[Any]) -> ca.SX:
+    """The option that a symbolic index names."""
+    result = ca.SX(options[0])
+    for i, option in enumerate(options[1:], 1):
+        result = ca.if_else(index == i, option, result)
+    return result

@@ -1,0 +1,119 @@
+"""The plant: dynamics, measurement and stage cost."""
+
+from collections.abc import Callable
+from typing import Any
+
+import casadi as ca
+import numpy as np
+
+from controllers import checks
+from controllers.checks import Array
+from controllers.errors import InputError
+from controllers.graph.tracing import call, column, function, literal, times
+from controllers.hypotheses import Hypotheses, UserHypotheses
+
+
+class Plant:
+    """x⁺ = step(x, u, w) and y = measure(x), written on CasADi column vectors.
+
+    `measure` defaults to the whole state. The stage cost is x'Qx + u'Ru with identity weights
+    by default, or |output(x, u)|². When `step` is a CasADi Function, it supplies nx, nu and nw.
+
+    `preimage` and `explain` give the plant an information state. `preimage(y)` lists the states
+    with measurement y, each as x or as (x, exists). `explain(x_next, x, u)` gives the least
+    disturbance that causes the transition, as w or as (w, possible).
+
+    >>> plant = Plant(lambda x, u, w: x + u + w, ca.fabs, nx=1, nu=1, nw=1)
+    >>> plant.measure(plant.step([1.0], [-3.0], [0.5]))
+    array([1.5])
+    """
+
+    n_models = 1
+
+    def __init__(
+        self,
+        step: Callable[..., Any],
+        measure: Callable[..., Any] | None = None,
+        nx: int | None = None,
+        nu: int | None = None,
+        nw: int | None = None,
+        *,
+        output: Callable[..., Any] | None = None,
+        Q: Any = None,
+        R: Any = None,
+        preimage: Callable[..., Any] | None = None,
+        explain: Callable[..., Any] | None = None,
+        dt: float | None = None,
+    ) -> None:
+        self.nx, self.nu, self.nw = dimensions(step, nx, nu, nw)
+        self.dt = checks.period(dt)
+        if output is not None and (Q is not None or R is not None):
+            raise InputError("Give either `output` or the weights Q and R, not both.")
+        if (preimage is None) != (explain is None):
+            raise InputError("An information state needs both `preimage` and `explain`.")
+        self.Q, self.R = checks.weight("Q", Q, self.nx), checks.weight("R", R, self.nu)
+        x, u, w = ca.SX.sym("x", self.nx), ca.SX.sym("u", self.nu), ca.SX.sym("w", self.nw)
+        model = ca.SX.sym("model")
+        with literal():
+            following = self._trace_step(step, x, u, w, model)
+            name = "The plant's measure"
+            y = x if measure is None else column(name, call(name, measure, x))
+            self._dynamics = function("The plant's step", [x, u, w, model], [following])
+            self._sensor = function(name, [x], [y])
+            self._cost = function("The plant's output", [x, u], [self._trace_cost(output, x, u)])
+        self.ny = checks.count("The number of measurements", y.numel())
+        self._measures_state = self.ny == self.nx and ca.is_equal(x, y)
+        self._hypotheses: Hypotheses | None = None
+        if preimage is not None and explain is not None:
+            self._hypotheses = UserHypotheses(self, preimage, explain)
+
+    def _trace_step(self, step: Any, x: ca.SX, u: ca.SX, w: ca.SX, model: ca.SX) -> ca.SX:
+        return column("The plant's step", call("The plant's step", step, x, u, w), self.nx)
+
+    def _trace_cost(self, output: Any, x: ca.SX, u: ca.SX) -> ca.SX:
+        if output is None:
+            return ca.dot(x, times(self.Q, x)) + ca.dot(u, times(self.R, u))
+        return ca.sumsqr(column("The plant's output", call("The plant's output", output, x, u)))
+
+    def step(self, x: Any, u: Any, w: Any, model: int = 0) -> Array:
+        """The next state, in plain numbers."""
+        arguments = zip("xuw", (x, u, w), (self.nx, self.nu, self.nw), strict=True)
+        checks.count("model", model, 0, self.n_models - 1)
+        return self._dynamics(*(checks.vector(*a) for a in arguments), model).full().ravel()
+
+    def measure(self, x: Any) -> Array:
+        """The measurement, in plain numbers."""
+        return self._sensor(checks.vector("x", x, self.nx)).full().ravel()
+
+    def cost(self, x: Any, u: Any) -> float:
+        """The stage cost, in plain numbers."""
+        return float(self._cost(checks.vector("x", x, self.nx), checks.vector("u", u, self.nu)))
+
+    def states_measuring(self, y: Any) -> list[Array]:
+        """The distinct initial states whose measurement is y."""
+        y = checks.vector("y0", y, self.ny)
+        if self._measures_state:
+            return [y]
+        if self._hypotheses is None:
+            raise InputError(
+                "y0 needs the states that share a measurement, and this plant has no `preimage`. "
+                "Give the initial state x0 instead."
+            )
+        states = [
+            x
+            for x in self._hypotheses.initial_states(y)
+            if np.isfinite(x).all() and np.allclose(self.measure(x), y, rtol=1e-12, atol=0)
+        ]
+        if not states:
+            raise InputError(f"No state has the measurement {y.tolist()}; choose another y0.")
+        return [np.array(x) for x in dict.fromkeys(tuple(x + 0.0) for x in states)]
+
+
+def dimensions(step: Any, nx: int | None, nu: int | None, nw: int | None) -> tuple[int, int, int]:
+    """The sizes of x, u and w, read from `step` where it is a CasADi Function."""
+    sizes = [nx, nu, nw]
+    if isinstance(step, ca.Function) and step.n_in() == 3:
+        sizes = [step.numel_in(i) if n is None else n for i, n in enumerate(sizes)]
+    if None in sizes:
+        raise InputError("Give nx, nu and nw: the sizes of the state, control and disturbance.")
+    return checks.count("nx", sizes[0]), checks.count("nu", sizes[1]), checks.count("nw", sizes[2])

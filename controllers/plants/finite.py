@@ -1,0 +1,88 @@
+"""Plants with finitely many states, controls and disturbances."""
+
+from collections.abc import Iterable
+from typing import Any
+
+import casadi as ca
+import numpy as np
+from numpy.typing import NDArray
+
+from controllers import checks
+from controllers.checks import Array
+from controllers.errors import InputError
+from controllers.graph.tracing import pick
+from controllers.hypotheses import Hypotheses, Link
+from controllers.plant import Plant
+
+MAX_TRANSITIONS = 100_000
+
+
+class FinitePlant(Plant):
+    """x⁺ = transitions[x][u][k] under the disturbance w = disturbances[k], at the cost costs[x][u].
+
+    States, controls and measurements are numbered from 0, y = measurements[x], and state 0 is
+    rest. The disturbances are distinct numbers, one of them 0; a step uses the energy w².
+    """
+
+    def __init__(self, transitions: Any, measurements: Any, costs: Any, disturbances: Any) -> None:
+        shape = checks.array("transitions", transitions).shape
+        if len(shape) != 3 or 0 in shape:
+            raise InputError("transitions must be a table indexed [state][control][disturbance].")
+        self.n_states = checks.count("The number of states", shape[0], 1, checks.MAX_HYPOTHESES)
+        self.n_controls = shape[1]
+        checks.count("The size of transitions", int(np.prod(shape)), 1, MAX_TRANSITIONS)
+        self.transitions = indices("transitions", transitions, self.n_states)
+        measurements = checks.vector("measurements", measurements, self.n_states)
+        self.measurements = indices("measurements", measurements, checks.MAX_HYPOTHESES)
+        self.costs = checks.matrix("costs", costs, self.n_states, self.n_controls)
+        self.disturbances = checks.vector("disturbances", disturbances, shape[2])
+        if (self.costs < 0).any():
+            raise InputError("costs has a negative entry; use costs of 0 or more.")
+        if 0 not in self.disturbances or len(set(self.disturbances)) < shape[2]:
+            raise InputError("disturbances must be distinct numbers, and one of them must be 0.")
+        super().__init__(self._next, lambda x: pick(x, self.measurements.tolist()), 1, 1, 1)
+        self._hypotheses = _States(self)
+
+    def _next(self, x: ca.SX, u: ca.SX, w: ca.SX) -> ca.SX:
+        k = sum(ca.if_else(w == value, k, 0) for k, value in enumerate(self.disturbances.tolist()))
+        table = self.transitions.tolist()
+        return pick(x, [pick(u, [pick(k, row) for row in rows]) for rows in table])
+
+    def _trace_cost(self, output: Any, x: ca.SX, u: ca.SX) -> ca.SX:
+        return pick(x, [pick(u, row) for row in self.costs.tolist()])
+
+    def check_run(self, x0: Array, w: Array, u: Array) -> None:
+        """Refuse a state, disturbance or control that the tables do not list."""
+        indices("x0", x0, self.n_states)
+        indices("The controller's output", u, self.n_controls)
+        if not np.isin(w, self.disturbances).all():
+            raise InputError(
+                f"This finite plant takes only the disturbances {self.disturbances.tolist()}."
+            )
+
+
+def indices(name: str, value: Any, limit: int) -> NDArray[np.int64]:
+    """A table of whole numbers below `limit`."""
+    table = checks.array(name, value)
+    wrong = (table != np.floor(table)) | (table < 0) | (table >= limit)
+    if wrong.any():
+        raise InputError(
+            f"{name} holds {table[wrong][0]:g}; use whole numbers from 0 to {limit - 1}."
+        )
+    return table.astype(np.int64)
+
+
+class _States(Hypotheses):
+    """Hypothesis i is that the state is i."""
+
+    def __init__(self, plant: FinitePlant) -> None:
+        self.plant, self.count, self.size = plant, plant.n_states, 1
+
+    def states(self, seen: ca.SX) -> list[tuple[ca.SX, Any]]:
+        return [(ca.SX(i), seen == y) for i, y in enumerate(self.plant.measurements.tolist())]
+
+    def links(self, seen_next: ca.SX, seen: ca.SX, u: ca.SX) -> Iterable[Link]:
+        sources, targets = self.states(seen), self.states(seen_next)
+        for (j, control, k), i in np.ndenumerate(self.plant.transitions):
+            possible = sources[j][1] * targets[i][1] * (u == control)
+            yield Link(int(i), j, ca.SX(self.plant.disturbances[k] ** 2), possible)

@@ -1,0 +1,86 @@
+"""Input-output models of which only the output's magnitude is measured."""
+
+from collections.abc import Iterable
+from itertools import product
+from typing import Any
+
+import casadi as ca
+import numpy as np
+
+from controllers import checks
+from controllers.errors import InputError
+from controllers.graph.tracing import times
+from controllers.hypotheses import Hypotheses, Link
+from controllers.plant import Plant
+
+MAX_ORDER = checks.MAX_HYPOTHESES.bit_length() - 1
+
+
+class MagnitudePlant(Plant):
+    """z⁺ = −a₁z − … − a_d z₋d₊₁ + b₁u + … + b_d u₋d₊₁ + w and y = |z|, with cost z² + u².
+
+    The defaults give the integrator. The state is (z_t … z_{t-d+1}, u_{t-1} … u_{t-d+1}).
+    Q weighs z_t if it is a scalar, the z part if it is d×d, and otherwise the whole state.
+    """
+
+    def __init__(self, a: Any = (-1.0,), b: Any = (1.0,), *, Q: Any = None, R: Any = None) -> None:
+        a, b = checks.vector("a", a), checks.vector("b", b)
+        if not a.size or not b.size:
+            raise InputError("a and b need at least one coefficient each; use [0.0] for none.")
+        d = checks.count("The order of a magnitude plant", max(a.size, b.size), 1, MAX_ORDER)
+        self.order = d
+        self.a, self.b = np.pad(a, (0, d - a.size)), np.pad(b, (0, d - b.size))
+        nx = 2 * d - 1
+        Q = checks.square("Q", 1.0 if Q is None else Q)
+        if len(Q) in (1, d):
+            Q = np.pad(Q, (0, nx - len(Q)))
+        super().__init__(self._shift, lambda x: ca.fabs(x[0]), nx, 1, 1, Q=Q, R=R)
+        self._hypotheses = _Signs(self)
+
+    def _prediction(self, x: ca.SX, u: ca.SX) -> ca.SX:
+        return times(np.concatenate([-self.a, self.b[1:]]), x) + float(self.b[0]) * u
+
+    def _shift(self, x: ca.SX, u: ca.SX, w: ca.SX) -> ca.SX:
+        return _shifted(self.order, x, self._prediction(x, u) + w, u)
+
+
+def _shifted(d: int, old: ca.SX, z: ca.SX, u: ca.SX) -> ca.SX:
+    """A state or an observation, moved on by one step."""
+    entries = ca.vertsplit(old)
+    return ca.vertcat(z, *entries[: d - 1], *[u, *entries[d:]][: d - 1])
+
+
+class _Signs(Hypotheses):
+    """One hypothesis per pattern of signs of the last d outputs. All-plus comes first."""
+
+    def __init__(self, plant: MagnitudePlant) -> None:
+        self.plant, self.order = plant, plant.order
+        self.patterns = list(product((1, -1), repeat=plant.order))
+        self.count, self.size = len(self.patterns), plant.nx
+
+    def states(self, seen: ca.SX) -> list[tuple[ca.SX, Any]]:
+        entries = ca.vertsplit(seen)
+        return [
+            (
+                ca.vertcat(
+                    *(-e if i < self.order and p[i] < 0 else e for i, e in enumerate(entries))
+                ),
+                1,
+            )
+            for p in self.patterns
+        ]
+
+    def links(self, seen_next: ca.SX, seen: ca.SX, u: ca.SX) -> Iterable[Link]:
+        for j, (x, _) in enumerate(self.states(seen)):
+            prediction = self.plant._prediction(x, u)
+            for sign, z in ((1, seen_next[0]), (-1, -seen_next[0])):
+                i = self.patterns.index((sign, *self.patterns[j][:-1]))
+                yield Link(i, j, ca.sumsqr(z - prediction))
+
+    def observe(self, seen: ca.SX, u: ca.SX, y: ca.SX) -> ca.SX:
+        return _shifted(self.order, seen, y, u)
+
+    def observation_of(self, x: ca.SX, y: ca.SX) -> ca.SX:
+        return ca.vertcat(
+            *(ca.fabs(e) if i < self.order else e for i, e in enumerate(ca.vertsplit(x)))
+        )

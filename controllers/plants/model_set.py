@@ -1,0 +1,59 @@
+"""A linear plant known only to be one of finitely many models."""
+
+from collections.abc import Iterable
+from typing import Any
+
+import casadi as ca
+
+from controllers import checks
+from controllers.checks import Array
+from controllers.errors import InputError
+from controllers.graph.tracing import pick, times
+from controllers.hypotheses import Hypotheses, Link
+from controllers.plant import Plant
+
+
+class ModelSet(Plant):
+    """x⁺ = A_i x + B_i u + w and y = x, for one fixed but unknown i. A and B list the models."""
+
+    def __init__(self, A: Any, B: Any, *, Q: Any = None, R: Any = None) -> None:
+        A, B = per_model("A", A), per_model("B", B)
+        if len(A) != len(B):
+            raise InputError(f"A lists {len(A)} models and B lists {len(B)}; give one B per A.")
+        self.n_models = len(A)
+        n = len(checks.square("A[0]", A[0]))
+        m = checks.matrix("B[0]", B[0], rows=n).shape[1]
+        self.A: list[Array] = [checks.matrix(f"A[{i}]", a, n, n) for i, a in enumerate(A)]
+        self.B: list[Array] = [checks.matrix(f"B[{i}]", b, n, m) for i, b in enumerate(B)]
+        super().__init__(self._predictions, None, n, m, n, Q=Q, R=R)
+        self._hypotheses = _Models(self)
+
+    def _predictions(self, x: ca.SX, u: ca.SX) -> list[ca.SX]:
+        return [times(a, x) + times(b, u) for a, b in zip(self.A, self.B, strict=True)]
+
+    def _trace_step(self, step: Any, x: ca.SX, u: ca.SX, w: ca.SX, model: ca.SX) -> ca.SX:
+        return pick(model, step(x, u)) + w
+
+
+def per_model(name: str, value: Any) -> list[Any]:
+    """A list with one entry per model."""
+    try:
+        entries = list(value)
+    except TypeError:
+        raise InputError(f"{name} must be a list with one matrix per model.") from None
+    checks.count(f"The number of models in {name}", len(entries), 1, checks.MAX_HYPOTHESES)
+    return entries
+
+
+class _Models(Hypotheses):
+    """One hypothesis per model. The model never changes."""
+
+    def __init__(self, plant: ModelSet) -> None:
+        self.plant, self.count, self.size = plant, plant.n_models, plant.nx
+
+    def states(self, seen: ca.SX) -> list[tuple[ca.SX, Any]]:
+        return [(seen, 1)] * self.count
+
+    def links(self, seen_next: ca.SX, seen: ca.SX, u: ca.SX) -> Iterable[Link]:
+        for i, prediction in enumerate(self.plant._predictions(seen, u)):
+            yield Link(i, i, ca.sumsqr(seen_next - prediction))

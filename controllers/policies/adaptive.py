@@ -1,0 +1,97 @@
+"""Controllers that act on the likeliest hypothesis of the information state."""
+
+import math
+from typing import Any
+
+import casadi as ca
+import numpy as np
+
+from controllers import checks
+from controllers.checks import Array
+from controllers.controller import Controller
+from controllers.errors import InputError
+from controllers.graph.tracing import times
+from controllers.information import hypotheses_of, symbolic_initial, symbolic_update
+from controllers.plant import Plant
+from controllers.plants.finite import FinitePlant
+from controllers.plants.magnitude import MagnitudePlant
+from controllers.plants.model_set import ModelSet, per_model
+
+
+class CertaintyEquivalent(Controller):
+    """u = −gain · (state of the likeliest hypothesis). Ties go to the first hypothesis.
+
+    For a model set, `gain` lists one matrix per model. The likeliest hypothesis is the one that
+    needs the least disturbance energy. That is argmax r at every γ when all hypotheses have the
+    same stage cost; where they do not, pass `gamma` to rank by r itself.
+
+    The state z is (r relative to its maximum, last observation, last control, started).
+    """
+
+    def __init__(self, plant: Plant, gain: Any, *, gamma: float | None = None) -> None:
+        self.plant, self._hypotheses = plant, hypotheses_of(plant)
+        if isinstance(plant, FinitePlant):
+            raise InputError("A finite plant needs a table controller; `synthesize` writes one.")
+        self.gamma = None if gamma is None else checks.positive("gamma", gamma)
+        self.gains = _gains(plant, gain, self._hypotheses.count)
+        size = self._hypotheses.count + self._hypotheses.size + plant.nu + 1
+        super().__init__(self._law, np.zeros(size), ny=plant.ny)
+
+    def _law(self, z: ca.SX, y: ca.SX) -> tuple[ca.SX, ca.SX]:
+        hypotheses = self._hypotheses
+        sizes = [0, hypotheses.count, hypotheses.size, self.plant.nu, 1]
+        before, seen_before, u_before, started = ca.vertsplit(z, np.cumsum(sizes).tolist())
+        seen = hypotheses.observe(seen_before, u_before, y)
+        updated = symbolic_update(self.plant, self.gamma, before, seen, seen_before, u_before)
+        first = ca.vertsplit(symbolic_initial(hypotheses, seen))
+        r = [ca.if_else(started, a, b) for a, b in zip(updated, first, strict=True)]
+        controls = self._controls(r, seen)
+        best, u = r[0], controls[0]
+        for value, control in zip(r[1:], controls[1:], strict=True):
+            best, u = ca.fmax(best, value), ca.if_else(value > best, control, u)
+        return u, ca.vertcat(*(value - best for value in r), seen, u, 1)
+
+    def _controls(self, r: list[ca.SX], seen: ca.SX) -> list[ca.SX]:
+        states = self._hypotheses.states(seen)
+        return [times(-gain, x) for gain, (x, _) in zip(self.gains, states, strict=True)]
+
+    def chosen(self, z: Array) -> Array:
+        """The hypothesis acted on, from the state z after the step (one row per step)."""
+        return np.argmax(z[..., : self._hypotheses.count], axis=-1)
+
+
+def _gains(plant: Plant, gain: Any, count: int) -> list[Array]:
+    if isinstance(plant, ModelSet):
+        gains = per_model("gain", gain)
+        if len(gains) != count:
+            raise InputError(f"gain lists {len(gains)} matrices; give one per model ({count}).")
+        return [checks.matrix(f"gain[{i}]", k, plant.nu, plant.nx) for i, k in enumerate(gains)]
+    if isinstance(plant, MagnitudePlant) and checks.array("gain", gain).size == plant.order:
+        gain = np.pad(checks.vector("gain", gain), (0, plant.nx - plant.order))
+    return [checks.matrix("gain", gain, plant.nu, plant.nx)] * count
+
+
+class ScheduledGain(CertaintyEquivalent):
+    """Certainty equivalence on a first-order magnitude plant, with a gain that follows confidence.
+
+    Confidence is θ = |r⁺ − r⁻| / (γ²y²). The gain is gains[j], where j counts the increasing
+    `thresholds` that θ has reached.
+    """
+
+    def __init__(self, plant: MagnitudePlant, thresholds: Any, gains: Any) -> None:
+        if not (isinstance(plant, MagnitudePlant) and plant.order == 1):
+            raise InputError("A scheduled gain needs a first-order magnitude plant.")
+        self.thresholds = checks.vector("thresholds", thresholds)
+        checks.count("The number of thresholds", self.thresholds.size, 0)
+        self.schedule = checks.vector("gains", gains, self.thresholds.size + 1)
+        if not (np.diff([0.0, *self.thresholds, math.inf]) > 0).all():
+            raise InputError("thresholds must be positive and strictly increasing.")
+        super().__init__(plant, self.schedule[0])
+
+    def _controls(self, r: list[ca.SX], seen: ca.SX) -> list[ca.SX]:
+        lead, gain = ca.fabs(r[0] - r[1]), ca.SX(self.schedule[0])
+        for threshold, value in zip(
+            self.thresholds.tolist(), self.schedule[1:].tolist(), strict=True
+        ):
+            gain = ca.if_else(lead >= threshold * (seen * seen), value, gain)
+        return [-(gain * seen), gain * seen]

@@ -1,0 +1,35 @@
+"""Controllers with finitely many states."""
+
+from typing import Any
+
+import casadi as ca
+
+from controllers import checks
+from controllers.controller import Controller
+from controllers.errors import InputError
+from controllers.graph.tracing import pick
+from controllers.plants.finite import MAX_TRANSITIONS, indices
+
+
+class Alternating(Controller):
+    """u_t = (−1)^t · y_t."""
+
+    def __init__(self) -> None:
+        super().__init__(lambda z, y: (z * y, -z), [1.0])
+
+
+class TableController(Controller):
+    """u = controls[z][y] and z⁺ = memory[z][y], from z = 0, for a finite plant."""
+
+    def __init__(self, controls: Any, memory: Any) -> None:
+        shape = checks.array("controls", controls).shape
+        if len(shape) != 2 or 0 in shape or checks.array("memory", memory).shape != shape:
+            raise InputError("controls and memory must be tables of one shape, indexed [z][y].")
+        checks.count("The size of controls", shape[0] * shape[1], 1, MAX_TRANSITIONS)
+        self.controls = indices("controls", controls, MAX_TRANSITIONS)
+        self.memory = indices("memory", memory, shape[0])
+        super().__init__(self._law, [0.0], ny=1)
+
+    def _law(self, z: ca.SX, y: ca.SX) -> list[ca.SX]:
+        tables = (self.controls.tolist(), self.memory.tolist())
+        return [pick(z, [pick(y, row) for row in table]) for table in tables]

@@ -1,0 +1,75 @@
+"""Linear time-invariant controllers, started at rest. u = K(z)·y, with no implied minus sign."""
+
+from typing import Any
+
+import casadi as ca
+import numpy as np
+
+from controllers import checks
+from controllers.controller import Controller
+from controllers.errors import InputError
+from controllers.graph.tracing import times
+
+
+class StateSpace(Controller):
+    """z⁺ = Az + By and u = Cz + Dy. D alone is a static gain."""
+
+    def __init__(
+        self, A: Any = None, B: Any = None, C: Any = None, D: Any = None, *, dt: float | None = None
+    ) -> None:
+        given = [m is not None and checks.array("A, B or C", m).size > 0 for m in (A, B, C)]
+        if all(given):
+            self.A = checks.square("A", A)
+            self.B = checks.matrix("B", B, rows=len(self.A))
+            self.C = checks.matrix("C", C, columns=len(self.A))
+            shape = (len(self.C), self.B.shape[1])
+            self.D = np.zeros(shape) if D is None else checks.matrix("D", D, *shape)
+        elif any(given) or D is None:
+            raise InputError(
+                "Give all of A, B and C (D is optional), or D alone for a static gain."
+            )
+        else:
+            self.D = checks.matrix("D", D)
+            self.A = np.zeros((0, 0))
+            self.B, self.C = np.zeros((0, self.D.shape[1])), np.zeros((len(self.D), 0))
+        super().__init__(self._law, np.zeros(len(self.A)), ny=self.D.shape[1], dt=dt)
+
+    def _law(self, z: ca.SX, y: ca.SX) -> tuple[ca.SX, ca.SX]:
+        both = ca.vertcat(z, y)
+        return times(np.hstack([self.C, self.D]), both), times(np.hstack([self.A, self.B]), both)
+
+
+class TransferFunction(Controller):
+    """u = (num/den)(z)·y, with coefficients in descending powers of z.
+
+    >>> control = TransferFunction([1], [1, -0.5]).start()
+    >>> [float(control(y)[0]) for y in (1, 0, 0)]
+    [0.0, 1.0, 0.5]
+    """
+
+    def __init__(self, num: Any, den: Any, *, dt: float | None = None) -> None:
+        self.num, self.den = proper(num, den)
+        super().__init__(self._law, np.zeros(self.den.size - 1), ny=1, dt=dt)
+
+    def _law(self, z: ca.SX, y: ca.SX) -> tuple[ca.SX, list[ca.SX]]:
+        # Dividing in the graph, not in advance, keeps the given coefficients exact.
+        num, den, memory = self.num.tolist(), self.den.tolist(), [*ca.vertsplit(z), 0]
+        u = (memory[0] + num[0] * y) / den[0]
+        return u, [memory[i] + num[i] * y - den[i] * u for i in range(1, len(den))]
+
+
+def proper(num: Any, den: Any) -> tuple[checks.Array, checks.Array]:
+    """Numerator and denominator at equal length, with a nonzero leading denominator term."""
+    num, den = checks.vector("num", num), np.trim_zeros(checks.vector("den", den), "f")
+    if not num.size:
+        raise InputError("num is empty; use [0] for the zero controller.")
+    if not den.size:
+        raise InputError("The denominator is zero; give den at least one nonzero coefficient.")
+    num = np.trim_zeros(num, "f")
+    if num.size > den.size:
+        raise InputError(
+            f"The transfer function is improper (degree {num.size - 1} over {den.size - 1}), so "
+            "it would need future inputs. Add poles: appending a 0 to den adds a delay."
+        )
+    checks.count("The transfer function's order", den.size - 1, 0)
+    return np.pad(num, (den.size - num.size, 0)), den

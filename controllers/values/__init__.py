@@ -1,0 +1,1 @@
+"""Value iteration on the information state."""

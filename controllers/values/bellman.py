@@ -1,0 +1,116 @@
+"""The Bellman operators on the information state, over finite sets of u and v (Theorem 1).
+
+    B_u V(r, y) = max_v V(g(r, v, y, u), v),    B V = min_u B_u V,    V₀ = max r,    V_{k+1} = B V_k
+
+On a finite plant the sets are the plant's own and the arithmetic is exact. On any other plant
+the result describes the game restricted to the given sets, in floating point.
+"""
+
+import math
+from collections.abc import Callable, Iterator, Sequence
+from fractions import Fraction
+from functools import cache
+from typing import Any
+
+import numpy as np
+
+from controllers import checks
+from controllers.errors import InputError
+from controllers.information import InformationState, advance
+from controllers.plant import Plant
+from controllers.plants.finite import FinitePlant
+
+Point = tuple[Any, ...]
+Value = Callable[[Point, Point], Any]
+
+
+class Bellman:
+    """B, B_u and V_k for a plant with an information state. A value function takes (r, y).
+
+    >>> from controllers import MagnitudePlant
+    >>> game = Bellman(MagnitudePlant(), gamma=4, controls=[-1, 0, 1], measurements=[0, 1, 2])
+    >>> game.V(1)([0, 0], [1])
+    1.0
+    """
+
+    def __init__(
+        self, plant: Plant, gamma: float, controls: Any = None, measurements: Any = None
+    ) -> None:
+        self.plant, self.gamma = plant, checks.positive("gamma", gamma)
+        if isinstance(plant, FinitePlant):
+            controls = range(plant.n_controls) if controls is None else controls
+            measurements = np.unique(plant.measurements) if measurements is None else measurements
+        elif controls is None or measurements is None:
+            raise InputError("Give the finite sets `controls` and `measurements` for this plant.")
+        else:
+            self._state = InformationState(plant, gamma)
+        self.controls = [_point("A control", u, plant.nu) for u in controls]
+        self.measurements = [_point("A measurement", v, plant.ny) for v in measurements]
+        if not self.controls or not self.measurements:
+            raise InputError("controls and measurements need at least one entry each.")
+        self._relative_value = cache(self._value)
+
+    def successors(self, r: Point, y: Point, u: Point) -> Iterator[tuple[Point, Point]]:
+        """(r⁺, y⁺) for each next measurement that some hypothesis can explain."""
+        for v in self.measurements:
+            if isinstance(self.plant, FinitePlant):
+                following = tuple(advance(r, self._scores(self.plant, v[0], y[0], int(u[0]))))
+            else:
+                v = tuple(self._state.observe(y, u, v).tolist())
+                following = tuple(self._state.update(r, v, y, u).tolist())
+            if max(following) > -math.inf:
+                yield following, v
+
+    def _scores(
+        self, plant: FinitePlant, v: float, y: float, u: int
+    ) -> Iterator[tuple[int, int, Any]]:
+        for j in np.flatnonzero(plant.measurements == y):
+            for i, w in zip(plant.transitions[j, u], plant.disturbances, strict=True):
+                if plant.measurements[i] == v:
+                    yield (
+                        i,
+                        j,
+                        Fraction(plant.costs[j, u]) - (Fraction(self.gamma) * Fraction(w)) ** 2,
+                    )
+
+    def point(self, r: Sequence[Any], y: Any) -> tuple[Point, Point]:
+        """(r, y) as tuples of this game's numbers."""
+        number = Fraction if isinstance(self.plant, FinitePlant) else float
+        if not max(r) > -math.inf:
+            raise InputError("Every entry of r is −∞; at least one hypothesis must be possible.")
+        return tuple(e if e == -math.inf else number(e) for e in r), _point("y", y)
+
+    def B_u(self, value: Value, u: Any) -> Value:
+        """The worst case of `value` after one step under the control u."""
+        u = _point("u", u, self.plant.nu)
+        return lambda r, y: max(
+            (value(*following) for following in self.successors(*self.point(r, y), u)),
+            default=-math.inf,
+        )
+
+    def B(self, value: Value) -> Value:
+        """The least of B_u over the controls."""
+        return lambda r, y: min(self.B_u(value, u)(r, y) for u in self.controls)
+
+    def V(self, k: int) -> Value:
+        """The k-th iterate. The work can grow exponentially with k."""
+        checks.count("k", k, 0, 100)
+
+        def value(r: Point, y: Point) -> Any:
+            r, y = self.point(r, y)
+            return max(r) + self._relative_value(k, relative(r), y)
+
+        return value
+
+    def _value(self, k: int, r: Point, y: Point) -> Any:
+        return self.B(self.V(k - 1))(r, y) if k else 0
+
+
+def relative(r: Point) -> Point:
+    """r less its maximum."""
+    top = max(r)
+    return tuple(entry - top for entry in r)
+
+
+def _point(name: str, value: Any, size: int | None = None) -> Point:
+    return tuple(checks.vector(name, value, size).tolist())

@@ -1,0 +1,42 @@
+"""A finite plant under a controller, stepped in exact fractions."""
+
+from fractions import Fraction
+from functools import cache
+
+import numpy as np
+
+from controllers.checks import Array
+from controllers.controller import Controller
+from controllers.errors import InputError
+from controllers.graph.program import Program
+from controllers.graph.rigorous import Evaluator, is_rational
+from controllers.plants.finite import FinitePlant, indices
+
+State = tuple[int, tuple[Fraction, ...]]
+
+
+class Machine:
+    """The closed loop on states (x, z). `energies` holds w² for each disturbance."""
+
+    def __init__(self, plant: FinitePlant, controller: Controller) -> None:
+        program = Program.of(controller._function(1))
+        if not is_rational(program):
+            raise InputError(
+                "The controller of a finite plant is evaluated exactly, so it may use only "
+                "arithmetic, comparisons and if_else. Write it as a TableController."
+            )
+        self.plant, self._z0 = plant, tuple(map(Fraction, controller.z0))
+        self.energies = [Fraction(w) ** 2 for w in plant.disturbances]
+        self._evaluate = Evaluator(program, exact=True)
+        self.step = cache(self._step)
+
+    def start(self, x0: Array) -> State:
+        return int(indices("x0", x0, self.plant.n_states)[0]), self._z0
+
+    def _step(self, state: State) -> tuple[Fraction, list[State]]:
+        """The stage cost, and the next state under each disturbance."""
+        x, z = state
+        u, *z_next = self._evaluate([*z, Fraction(int(self.plant.measurements[x]))])
+        control = indices("The controller's output", np.array([float(u)]), self.plant.n_controls)[0]
+        following = [(int(i), tuple(z_next)) for i in self.plant.transitions[x, control]]
+        return Fraction(self.plant.costs[x, control]), following

@@ -1,0 +1,163 @@
+"""Value iteration for first-order magnitude plants: a policy's gain, and the optimal policy.
+
+The results come from grids. They are estimates, and candidates for `PiecewiseCertificate`.
+"""
+
+import math
+import time
+from dataclasses import dataclass, replace
+from typing import Literal
+
+import numpy as np
+
+from controllers import checks
+from controllers.certificates.base import least
+from controllers.checks import Array
+from controllers.controller import Controller
+from controllers.errors import InputError
+from controllers.plants.magnitude import MagnitudePlant
+from controllers.policies.adaptive import ScheduledGain
+from controllers.values.first_order import FirstOrderLoop
+from controllers.values.transitions import Table
+
+MAX_NODES = 3000
+Status = Literal["bounded", "divergent", "not settled"]
+
+
+@dataclass(frozen=True, eq=False)
+class ReducedValue:
+    """φ at the nodes `theta` after `sweeps` steps of value iteration, and the gain chosen there."""
+
+    status: Status
+    sweeps: int
+    theta: Array
+    phi: Array
+    gains: Array
+
+
+def reduced_value_iteration(
+    plant: MagnitudePlant, gamma: float, controller: Controller | None = None, *, sweeps: int = 500
+) -> ReducedValue:
+    """Iterate V₀, V₁, … under `controller`, or with the minimum over u if there is none.
+
+    The iteration is divergent once φ(0) ≥ γ², since a large enough v then gains without bound.
+    Its nodes are fixed, so it may diverge up to about 1% above the least γ.
+    """
+    loop, gamma = FirstOrderLoop.of(plant, controller), checks.positive("gamma", gamma)
+    theta = _deadbeat(loop).nodes(200) if controller is None else loop.nodes(1000)
+    table = None if controller is None else Table.of_policy(loop, theta)
+    phi, gains = np.zeros(len(theta)), loop.gain_at(theta)
+    status: Status = "not settled"
+    sweep, sweeps = 0, checks.count("sweeps", sweeps, 1, 10**6)
+    while status == "not settled" and sweep < sweeps:
+        if table is None:
+            gains, stepped = _best_gains(loop, theta, phi, gamma)
+        else:
+            stepped = table.step(phi, gamma).max(axis=1)
+        before, phi, sweep = phi, np.maximum(phi, stepped), sweep + 1
+        if phi[0] >= gamma**2:
+            status = "divergent"
+        elif (phi - before).max() <= 1e-7 * phi.max():
+            status = "bounded"
+    return ReducedValue(status, sweep, theta, phi, gains)
+
+
+def _deadbeat(loop: FirstOrderLoop) -> FirstOrderLoop:
+    return replace(loop, gains=np.array([loop.a / loop.b if loop.b else 0.0]))
+
+
+def _best_gains(
+    loop: FirstOrderLoop, theta: Array, phi: Array, gamma: float
+) -> tuple[Array, Array]:
+    """The minimum over u at each node, by ever finer scans around the deadbeat gain."""
+    loop, rows = _deadbeat(loop), np.arange(len(theta))
+    best = np.full(len(theta), loop.gains[0])
+    for width in loop.gains[0] / 3.0 ** np.arange(7):
+        k = best[:, None] + width * np.linspace(-1, 1, 7)
+        options = Table(loop, theta, k).step(phi, gamma)
+        best = k[rows, options.argmin(axis=1)]
+    return best, options.min(axis=1)
+
+
+def _refined(theta: Array, phi: Array, tolerance: float) -> Array:
+    """The nodes, with each cell cut in three where φ bends by more than the tolerance."""
+    width = np.diff(theta)
+    bend = np.pad(np.abs(np.diff(np.diff(phi) / width)), 1)
+    coarse = np.maximum(bend[:-1], bend[1:]) * width / 4 > tolerance
+    coarse &= width > 1e-6 * theta[1:] + 1e-9 * theta[-1] / 1000
+    return np.union1d(theta, [theta[:-1][coarse] + width[coarse] * t for t in (1 / 3, 2 / 3)])
+
+
+def solve_policy(
+    loop: FirstOrderLoop, gamma: float | None = None, deadline: float = math.inf
+) -> tuple[float, Array, Array] | None:
+    """(γ, nodes, φ) under the loop's policy, at the least γ unless one is given.
+
+    The worst cycle often passes through a kink of φ, so the nodes are refined where φ bends.
+    """
+    theta, solution = loop.nodes(100), None
+    while len(theta) < MAX_NODES and time.monotonic() < deadline:
+        table = Table.of_policy(loop, theta)
+        if gamma:
+            level, phi = gamma, table.fixed_point(gamma)
+        else:
+            level, phi = least(table.fixed_point, 5e-5, solution and solution[0]) or (0.0, None)
+        if phi is None:
+            break
+        solution = (level, theta, phi)
+        theta = _refined(theta, phi, 5e-4 * table.cost.min() + 1e-6 * phi.max())
+        if len(theta) == len(phi):
+            break
+    return solution
+
+
+def policy_gain(plant: MagnitudePlant, controller: Controller) -> float:
+    """The least γ at which value iteration under this controller is bounded; ∞ if none is."""
+    solution = solve_policy(FirstOrderLoop.of(plant, controller))
+    return solution[0] if solution else math.inf
+
+
+def optimal_policy(plant: MagnitudePlant) -> tuple[float, ScheduledGain]:
+    """The least γ at which value iteration is bounded, and a policy that comes close to it.
+
+    Policy iteration reaches that limit in a few rounds: find the current policy's least γ and
+    its φ, refine the nodes, and take the best gain against φ at each.
+    """
+    loop = _deadbeat(FirstOrderLoop.of(plant))
+    theta = loop.nodes(100)
+
+    def evaluate(theta: Array, k: Array, near: float | None) -> tuple[float, Array] | None:
+        return least(Table(loop, theta, k[:, None]).fixed_point, 5e-5, near)
+
+    shares = (0.0, 0.5, 0.8, 1.0)
+    starts = [evaluate(theta, np.full(len(theta), s * loop.gains[0]), None) for s in shares]
+    if not any(starts):
+        raise InputError(
+            "Value iteration diverges at every γ, so no controller has a finite gain. "
+            "Check that b is not 0."
+        )
+    gamma, phi = min((start for start in starts if start), key=lambda start: start[0])
+    stalled = 0
+    while stalled < 2:
+        finer = _refined(theta, phi, 1e-4 * phi.max()) if len(theta) < 400 else theta
+        gains, _ = _best_gains(loop, finer, np.interp(finer, theta, phi), gamma)
+        improved = evaluate(finer, gains, gamma)
+        stalled = stalled + 1 if improved is None or improved[0] > gamma * (1 - 1e-4) else 0
+        if improved is not None and improved[0] <= gamma:
+            theta, (gamma, phi) = finer, improved
+    choices = np.linspace(gains.min(), gains.max(), 41)
+    options = Table(loop, theta, np.tile(choices, (len(theta), 1))).step(phi, gamma)
+    return gamma, ScheduledGain(plant, *_steps(theta, choices, options))
+
+
+def _steps(theta: Array, gains: Array, options: Array) -> tuple[list[float], list[float]]:
+    """Few thresholds, such that one gain is nearly the best on each stretch of nodes."""
+    regret = options / np.maximum(options.min(axis=1, keepdims=True), 1e-300) - 1
+    thresholds, chosen, worst = [], [], regret[0]
+    for i in range(1, len(theta)):
+        if np.maximum(worst, regret[i]).min() > 6e-3:
+            thresholds.append(float(theta[i - 1] + theta[i]) / 2)
+            chosen.append(float(gains[worst.argmin()]))
+            worst = regret[i]
+        worst = np.maximum(worst, regret[i])
+    return thresholds, [*chosen, float(gains[worst.argmin()])]

@@ -1,0 +1,140 @@
+"""The Bellman step of a first-order magnitude loop, on the one-dimensional reduced state.
+
+Shift and scale invariance give V(r, y) = max r + y²·φ(θ), with θ = |r⁺ − r⁻| / (γ²y²). At y = 1,
+under the gain k, the leading and the lagging hypothesis predict m₁ = a − bk and m₂ = −a − bk. A
+next measurement v takes the energy e_s = min{(sv − m₁)², θ + (sv − m₂)²} for each sign s, and
+
+    (B φ)(θ) = Q + Rk² + max_v { −γ² min(e₊, e₋) + v²·φ(|e₊ − e₋| / v²) }.
+
+φ is piecewise linear on nodes. Everything here is computed on grids, and proves nothing.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from controllers.checks import Array
+from controllers.values.first_order import FirstOrderLoop
+
+
+class Moves(NamedTuple):
+    """Moves of the adversary: each is worth left·φ[cell] + right·φ[cell + 1] − γ²·energy."""
+
+    v: Array
+    energy: Array
+    left: Array
+    right: Array
+    cell: NDArray[np.intp]
+
+    def worth(self, phi: Array, gamma: float) -> Array:
+        return self.left * phi[self.cell] + self.right * phi[1:][self.cell] - gamma**2 * self.energy
+
+    def best(self, phi: Array, gamma: float) -> "Moves":
+        """The best move along the last axis, which is kept with length 1."""
+        index = self.worth(phi, gamma).argmax(axis=-1, keepdims=True)
+        return Moves._make(np.take_along_axis(part, index, -1) for part in self)
+
+
+class Table:
+    """The moves from the nodes θ under the gains k[node, option].
+
+    The grid of v includes each value at which the hypotheses tie or swap, since the maximum
+    often sits on such a kink. Nothing in the table depends on γ.
+    """
+
+    def __init__(self, loop: FirstOrderLoop, theta: Array, k: Array) -> None:
+        self.theta, self.k, self.cost = theta, k, loop.Q + loop.R * k * k
+        self._lag = theta[:, None, None]
+        self._m1, self._m2 = m1, m2 = [(s * loop.a - loop.b * k)[..., None] for s in (1, -1)]
+        # Each step of a scheduled gain leaves a ripple in φ, and so another peak in v.
+        count, self._peaks = (640, 8) if loop.thresholds.size else (160, 3)
+        self._knee, self._spacing = loop.scale / 4, np.arcsinh(4000) / count
+        reach = self._lag + m2 * m2 - m1 * m1
+        kinks = [np.divide(reach, 2 * m, 0 * reach, where=m != 0) for m in (m1 + m2, m1 - m2)]
+        grid = self._knee * np.sinh(self._spacing * np.arange(1, count + 1)) + 0 * m1
+        self._moves = self._make(np.sort(np.abs(np.concatenate([grid, *kinks, m1], axis=-1))))
+
+    @staticmethod
+    def of_policy(loop: FirstOrderLoop, theta: Array) -> "Table":
+        """The table of the loop's own policy. At a threshold, both sides' gains are options."""
+        sides = (False, True) if loop.thresholds.size else (False,)
+        k = [loop.gain_at(theta, just_below=side) for side in sides]
+        return Table(loop, theta, np.stack(k, axis=1))
+
+    def _make(self, v: Array) -> Moves:
+        v = np.clip(np.abs(v), 1e-9 * self._knee, 1e6 * self._knee)
+        plus, minus = (
+            np.minimum((s * v - self._m1) ** 2, self._lag + (s * v - self._m2) ** 2)
+            for s in (1, -1)
+        )
+        growth, count = v * v, len(self.theta)
+        position = np.interp(np.abs(plus - minus) / growth, self.theta, np.arange(count))
+        cell = np.minimum(position.astype(np.intp), count - 2)
+        right = growth * (position - cell)
+        return Moves(v, np.minimum(plus, minus), growth - right, right, cell)
+
+    def _replies(self, phi: Array, gamma: float, before: Moves | None = None) -> Moves:
+        """The best moves: the grid's highest peaks, sharpened, or else the moves made before."""
+        worth = np.pad(self._moves.worth(phi, gamma), ((0, 0), (0, 0), (1, 1)), mode="edge")
+        inner = worth[..., 1:-1]
+        peaks = np.where((inner >= worth[..., :-2]) & (inner >= worth[..., 2:]), inner, -np.inf)
+        highest = np.argpartition(peaks, -self._peaks, axis=-1)[..., -self._peaks :]
+        v = np.moveaxis(np.take_along_axis(self._moves.v, highest, -1), -1, 0)[..., None]
+        for width in self._spacing / 3.0 ** np.arange(4):
+            around = width * np.hypot(v, self._knee) * np.linspace(-1, 1, 7)
+            v = self._make(v + around).best(phi, gamma).v
+        candidates = np.concatenate([*v, *([before.v[..., None]] if before else [])], axis=-1)
+        return Moves._make(part[..., 0] for part in self._make(candidates).best(phi, gamma))
+
+    def step(self, phi: Array, gamma: float) -> Array:
+        """B_k φ at each node, for each option."""
+        return self.cost + self._replies(phi, gamma).worth(phi, gamma)
+
+    def fixed_point(self, gamma: float) -> Array | None:
+        """The least φ < γ² with φ ≥ B φ under every option, or None if there is none.
+
+        Each pass fixes the adversary's replies and solves the linear equation that is left. The
+        iterates rise to the limit of value iteration in a few passes. φ is kept monotone in r
+        (slopes from −γ² to 0), which smooths the jumps that a policy's thresholds would cause.
+        """
+        from scipy.sparse import csc_array
+        from scipy.sparse.linalg import splu
+
+        rows, phi = np.arange(len(self.theta)), np.zeros(len(self.theta))
+        replies = None
+        for _ in range(100):
+            replies = self._replies(phi, gamma, replies)
+            values = self.cost + replies.worth(phi, gamma)
+            source, lifted = _envelope(values.max(axis=1), gamma**2 * self.theta)
+            worst = (source, values.argmax(axis=1)[source])
+            residual, cell = np.maximum(lifted - phi, 0), replies.cell[worst]
+            if residual.max() <= 1e-7 * self.cost.max():
+                return phi
+            entries = np.concatenate(
+                [np.ones(len(rows)), -replies.left[worst], -replies.right[worst]]
+            )
+            places = (np.tile(rows, 3), np.concatenate([rows, cell, cell + 1]))
+            try:
+                rise = splu(csc_array((entries, places))).solve(residual)
+            except RuntimeError:  # singular: the replies sustain a cycle that never decays
+                return None
+            phi = phi + rise
+            if rise.min() < -1e-9 * gamma**2 or not phi.max() < gamma**2 * (1 - 1e-4):
+                return None
+        return None
+
+
+def _envelope(values: Array, lead: Array) -> tuple[NDArray[np.intp], Array]:
+    """max_j { values_j − max(lead_i − lead_j, 0) } for each i, and the j that attains it."""
+
+    def running_argmax(items: Array) -> NDArray[np.intp]:
+        is_record = items == np.maximum.accumulate(items)
+        return np.maximum.accumulate(np.where(is_record, np.arange(len(items)), 0))
+
+    later = (len(values) - 1 - running_argmax(values[::-1]))[::-1]
+    earlier = running_argmax(values + lead)
+    from_earlier = values[earlier] - (lead - lead[earlier])
+    return np.where(from_earlier > values[later], earlier, later), np.maximum(
+        from_earlier, values[later]
+    )

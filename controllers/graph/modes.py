@@ -19,8 +19,8 @@ from controllers.graph.program import CODES, Program
 
 _COMPARISONS = ("lt", "le", "eq", "ne")
 _LOGIC = ("not", "and", "or")
-_RISKY = {"sqrt", "log", "log1p", "pow", "div", "inv", "asin", "acos", "acosh", "atanh"}
-_RISKY |= {"erfinv", "exp", "sinh", "cosh", "hypot", "atan2"}
+RISKY = {"sqrt", "log", "log1p", "pow", "div", "inv", "asin", "acos", "acosh", "atanh"}
+RISKY |= {"erfinv", "exp", "sinh", "cosh", "hypot", "atan2"}
 _TINY = 1e-100
 
 
@@ -99,7 +99,7 @@ class _Pass:
                 result = ca.SX(value)
             elif self._constant.issuperset(args):
                 result = _plain(op, operands)
-            elif op in _RISKY and live is not None:
+            elif op in RISKY and live is not None:
                 result = _guarded(op, operands, live[i])
             else:
                 result = self._apply(i, op, args, operands)

@@ -16,6 +16,8 @@ _OTHERS = (
     + ["lt", "le", "eq", "ne", "not", "and", "or", "if_else_zero"]
     + ["fabs", "sign", "copysign", "fmin", "fmax", "floor", "ceil", "fmod", "remainder"]
 )
+_JUMPS = {"lt", "le", "eq", "ne", "not", "and", "or", "if_else_zero", "sign", "copysign"}
+_JUMPS |= {"floor", "ceil", "fmod", "remainder"}
 CODES = {name: getattr(ca, "OP_" + name.upper()) for name in [*SMOOTH, *_OTHERS]}
 _NAMES = {code: name for name, code in CODES.items()} | {ca.OP_CONSTPOW: "pow"}
 _IDENTITIES = (ca.OP_ASSIGN, ca.OP_LIFT, ca.OP_PRINTME)
@@ -36,6 +38,11 @@ class Program:
     nodes: tuple[Node, ...]
     n_inputs: int
     outputs: tuple[int, ...]
+
+    @property
+    def may_jump(self) -> bool:
+        """Whether any operation is discontinuous."""
+        return any(node.op in _JUMPS for node in self.nodes)
 
     @staticmethod
     def of(function: ca.Function) -> "Program":

@@ -5,8 +5,8 @@ from typing import Any
 import casadi as ca
 
 
-def ipopt(nlp: dict[str, Any], callback: Any = None, **options: Any) -> ca.Function:
-    """A solver for the NLP. `options` are IPOPT's own."""
+def ipopt(nlp: dict[str, Any], extra: dict[str, Any] | None = None, **options: Any) -> ca.Function:
+    """A solver for the NLP. `extra` holds CasADi's options, and `options` IPOPT's own."""
     settings = {
         "print_time": False,
         "error_on_fail": False,
@@ -22,6 +22,4 @@ def ipopt(nlp: dict[str, Any], callback: Any = None, **options: Any) -> ca.Funct
             **options,
         },
     }
-    if callback is not None:
-        settings["iteration_callback"] = callback
-    return ca.nlpsol("solver", "ipopt", nlp, settings)
+    return ca.nlpsol("solver", "ipopt", nlp, settings | (extra or {}))

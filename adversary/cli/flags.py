@@ -1,0 +1,61 @@
+"""The arguments and flags that commands share."""
+
+from pathlib import Path
+from typing import Annotated, Any
+
+from typer import Argument, Option
+
+
+def _flag(panel: str, text: str, *names: str, metavar: str | None = None) -> Any:
+    return Option(*names, help=text, metavar=metavar, rich_help_panel=panel)
+
+
+Source = Annotated[
+    str,
+    Argument(metavar="PROBLEM", help="An example's name, a .toml or .mat file, or file.py:name."),
+]
+Variables = Annotated[
+    list[str] | None,
+    Option("--var", metavar="ROLE=NAME", help="Map a variable of a .mat file, as in A=Ad."),
+]
+Gamma = Annotated[float, Option(metavar="G", help="The claimed gain γ.")]
+OptionalGamma = Annotated[float | None, Option(metavar="G", help="The claimed gain γ.")]
+
+Horizon = Annotated[int, _flag("Disturbance", "The number of steps.", metavar="N")]
+Energy = Annotated[float | None, _flag("Disturbance", "Limit Σw² to E.", metavar="E")]
+Peak = Annotated[float | None, _flag("Disturbance", "Limit each |w_i| to B.", metavar="B")]
+Amplitudes = Annotated[
+    str | None,
+    _flag(
+        "Disturbance", "The range of √Σw² to search (by default 0.001,1000).", metavar="LOW,HIGH"
+    ),
+]
+X0 = Annotated[str | None, _flag("Initial state", "This initial state.", metavar="1,0")]
+Y0 = Annotated[
+    str | None, _flag("Initial state", "The worst state with this measurement.", metavar="1")
+]
+Bias = Annotated[
+    float | None,
+    _flag(
+        "Initial state",
+        "The claim's bias: by default 0 from rest, else the certificate's.",
+        metavar="B",
+    ),
+]
+
+Seed = Annotated[int, _flag("Search", "The same seed gives the same witness.", metavar="S")]
+TimeLimit = Annotated[float | None, _flag("Search", "Search for this long.", metavar="SECONDS")]
+Starts = Annotated[int | None, _flag("Search", "Run this many starts.", metavar="COUNT")]
+Jobs = Annotated[int, _flag("Search", "The number of processes.", metavar="J")]
+Scheduler = Annotated[str | None, _flag("Search", "Run on this dask cluster.", metavar="ADDRESS")]
+StartTimeout = Annotated[
+    float, _flag("Search", "Give up a start that hangs this long.", metavar="SECONDS")
+]
+Certify = Annotated[bool, _flag("Search", "Look for a certificate too.")]
+
+Out = Annotated[
+    Path | None, _flag("Output", "Write the witness, plots and a report here.", metavar="DIR")
+]
+Resume = Annotated[bool, _flag("Output", "Continue the run saved in --out.", "--resume")]
+Overwrite = Annotated[bool, _flag("Output", "Replace earlier results in --out.", "--overwrite")]
+Json = Annotated[bool, _flag("Output", "Print one JSON object and nothing else.", "--json")]

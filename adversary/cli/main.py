@@ -1,0 +1,245 @@
+"""The commands."""
+
+import inspect
+import io
+import sys
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+from typer import Argument, Option
+
+import adversary
+from adversary.cli import flags as f
+from adversary.cli.terminal import Show, mapping, numbers, reporting_errors, run, saved
+
+if TYPE_CHECKING:
+    from adversary.result import Result
+
+app = typer.Typer(
+    help="Find the disturbance that hurts a feedback loop most, and prove that none hurts more.",
+    epilog="Exit status: 0 not falsified, 1 falsified (for certify: not certified), 2 bad input, "
+    "3 the search failed, 130 interrupted.",
+    no_args_is_help=True,
+    add_completion=False,
+    pretty_exceptions_enable=False,
+)
+
+
+def falsify(
+    problem: f.Source,
+    gamma: f.Gamma,
+    horizon: f.Horizon = 50,
+    energy: f.Energy = None,
+    peak: f.Peak = None,
+    amplitudes: f.Amplitudes = None,
+    x0: f.X0 = None,
+    y0: f.Y0 = None,
+    bias: f.Bias = None,
+    seed: f.Seed = 0,
+    time_limit: f.TimeLimit = None,
+    starts: f.Starts = None,
+    jobs: f.Jobs = 1,
+    scheduler: f.Scheduler = None,
+    start_timeout: f.StartTimeout = 600.0,
+    certify: f.Certify = True,
+    var: f.Variables = None,
+    out: f.Out = None,
+    resume: f.Resume = False,
+    overwrite: f.Overwrite = False,
+    as_json: f.Json = False,
+) -> None:
+    """Maximise J = Σcost − γ²Σw², and judge the claim "gain ≤ γ" beside its certificate."""
+
+    def action(show: Show) -> "Result":
+        loaded = adversary.load(problem, variables=mapping(var))
+        options: dict[str, Any] = {"horizon": horizon, "energy": energy, "peak": peak, "bias": bias}
+        options |= {"x0": numbers("x0", x0), "y0": numbers("y0", y0)}
+        options |= {"amplitudes": numbers("amplitudes", amplitudes), "certify": certify}
+        options |= {"seed": seed, "time_limit": time_limit, "starts": starts, "progress": show}
+        options |= {"jobs": jobs, "scheduler": scheduler, "start_timeout": start_timeout}
+        options |= {"out": out, "resume": resume, "overwrite": overwrite}
+        if gamma is None:
+            return adversary.gain(loaded, **options)
+        return adversary.falsify(loaded, gamma, **options)
+
+    run(action, as_json, out)
+
+
+def gain(**flags: Any) -> None:
+    """Bracket the ℓ2 gain between the best witness and the best certificate."""
+    falsify(**flags | {"gamma": None})
+
+
+# gain takes the flags of falsify, less --gamma.
+_flags = {name: p for name, p in inspect.signature(falsify).parameters.items() if name != "gamma"}
+gain.__signature__ = inspect.Signature(list(_flags.values()))  # type: ignore[attr-defined]
+app.command()(gain)
+app.command()(falsify)
+
+
+@app.command()
+def certify(
+    problem: f.Source,
+    gamma: f.OptionalGamma = None,
+    least: Annotated[
+        bool, Option("--least", help="Find the least γ even if the file has a certificate.")
+    ] = False,
+    var: f.Variables = None,
+    out: f.Out = None,
+    overwrite: f.Overwrite = False,
+    as_json: f.Json = False,
+) -> None:
+    """Prove gain ≤ γ. Without γ, check the file's certificate, or find the least provable γ."""
+
+    def action() -> "Result":
+        return adversary.certify(
+            adversary.load(problem, variables=mapping(var)), gamma, least=least
+        )
+
+    run(lambda _: saved(action, out, overwrite), as_json, out, needs_proof=True)
+
+
+@app.command()
+def replay(
+    witness: Annotated[Path, Argument(metavar="WITNESS.json", help="A witness that --out wrote.")],
+    problem: Annotated[
+        str | None,
+        Option(
+            "--problem",
+            metavar="PROBLEM",
+            help="The loop to run it on. Needed for Python problems.",
+        ),
+    ] = None,
+    gamma: f.OptionalGamma = None,
+    var: f.Variables = None,
+    out: f.Out = None,
+    overwrite: f.Overwrite = False,
+    as_json: f.Json = False,
+) -> None:
+    """Recompute a witness rigorously, trusting none of its stored figures."""
+
+    def action() -> "Result":
+        loaded = None if problem is None else adversary.load(problem, variables=mapping(var))
+        return adversary.replay(witness, loaded, gamma=gamma)
+
+    run(lambda _: saved(action, out, overwrite), as_json, out)
+
+
+@app.command()
+def simulate(
+    problem: f.Source,
+    disturbance: Annotated[Path, Option(metavar="FILE.csv", help="One row of w per step.")],
+    gamma: f.OptionalGamma = None,
+    model: Annotated[
+        int | None, Option(metavar="INDEX", help="The true model, from 0; by default the worst.")
+    ] = None,
+    x0: f.X0 = None,
+    y0: f.Y0 = None,
+    bias: f.Bias = None,
+    var: f.Variables = None,
+    out: f.Out = None,
+    overwrite: f.Overwrite = False,
+    as_json: f.Json = False,
+) -> None:
+    """Run a given disturbance. From rest, its gain is a lower bound."""
+
+    def action() -> "Result":
+        loaded = adversary.load(problem, variables=mapping(var))
+        state, measurement = numbers("x0", x0), numbers("y0", y0)
+        return adversary.simulate(
+            loaded, disturbance, gamma=gamma, x0=state, y0=measurement, bias=bias, model=model
+        )
+
+    run(lambda _: saved(action, out, overwrite), as_json, out)
+
+
+@app.command()
+def synthesize(
+    problem: f.Source,
+    out: Annotated[Path, Option(metavar="DIR", help="Write problem.toml here.")],
+    horizon: Annotated[
+        int, Option(metavar="N", help="For tuning a higher-order magnitude plant.")
+    ] = 20,
+    seed: f.Seed = 0,
+    var: f.Variables = None,
+    overwrite: f.Overwrite = False,
+    as_json: f.Json = False,
+) -> None:
+    """Design a controller, and write it with its certificate as DIR/problem.toml."""
+
+    def action(_: Show) -> "Result":
+        from adversary.files.folder import Folder
+        from adversary.files.problems import load_plant, problem_text
+
+        plant = load_plant(problem, mapping(var))
+        with Folder(out, overwrite, names=("problem.toml",)) as folder:
+            designed = adversary.synthesize(plant, horizon=horizon, seed=seed)
+            text = problem_text(designed, designed.certificate)
+            if text is None:
+                raise adversary.InputError(
+                    "This plant has no file form; call synthesize in Python."
+                )
+            folder.write("problem.toml", text)
+        return adversary.certify(designed)
+
+    run(action, as_json, out / "problem.toml")
+
+
+@app.command()
+def refute_lti(
+    gamma: f.Gamma,
+    num: Annotated[str | None, Option(metavar="1,0", help="In descending powers of z.")] = None,
+    den: Annotated[
+        str | None, Option(metavar="1,-0.5", help="u = (num/den)(z)·y; by default 1.")
+    ] = None,
+    controller: Annotated[
+        str | None,
+        Option(metavar="PROBLEM", help="Take the controller, in any form, from this problem."),
+    ] = None,
+    max_horizon: Annotated[int, Option(metavar="N", help="The horizon limit.")] = 20_000,
+    out: f.Out = None,
+    overwrite: f.Overwrite = False,
+    as_json: f.Json = False,
+) -> None:
+    """Find a verified witness against an LTI controller on the magnitude integrator."""
+
+    def action() -> "Result":
+        if (num is None) == (controller is None) or (controller and den):
+            raise adversary.InputError("Give either --num and --den, or --controller.")
+        given = (
+            adversary.load(controller).controller
+            if controller
+            else (numbers("num", num), numbers("den", den) or [1])
+        )
+        return adversary.refute_lti(given, gamma, max_horizon=max_horizon)
+
+    run(lambda _: saved(action, out, overwrite), as_json, out)
+
+
+@app.command()
+def examples(
+    name: Annotated[str | None, Argument(metavar="[NAME]", help="The example to print.")] = None,
+) -> None:
+    """List the built-in problems, or print one as a file to start from."""
+    with reporting_errors():
+        from adversary.files.problems import example_texts
+        from adversary.options import suggestion
+
+        texts = example_texts()
+        if name is None:
+            for key, text in texts.items():
+                print(f"{key:<20}{text.splitlines()[0].removeprefix('# ')}")
+        elif name in texts:
+            print(texts[name], end="")
+        else:
+            raise adversary.InputError(
+                f"There is no example {name!r}. {suggestion(name, list(texts))}"
+            )
+
+
+def main() -> None:
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):  # a legacy code page has no γ
+            stream.reconfigure(errors="replace")
+    app(prog_name="adversary")

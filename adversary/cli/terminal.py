@@ -1,0 +1,143 @@
+"""What all commands share: parsing lists, progress, output, errors and the exit status."""
+
+import contextlib
+import json
+import os
+import sys
+from collections.abc import Callable, Iterator
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import typer
+
+if TYPE_CHECKING:
+    from adversary.options import Progress
+    from adversary.result import Result
+
+Show = Callable[["Progress"], None]
+
+
+def run(
+    action: Callable[[Show], "Result"],
+    as_json: bool,
+    out: Path | None,
+    *,
+    needs_proof: bool = False,
+) -> None:
+    """Carry out a command, print its result, and exit with its status."""
+    status, result = 0, None
+    with reporting_errors():
+        from adversary.errors import Interrupted
+
+        try:
+            with _stdout_to_stderr(), _progress() as show:
+                result = action(show)
+            status = int(
+                result.verdict != "certified" if needs_proof else result.verdict == "falsified"
+            )
+        except Interrupted as stop:
+            if stop.result is None:
+                raise
+            status, result = 130, stop.result
+        print(json.dumps(result.to_dict(), allow_nan=False) if as_json else result)
+        if out is not None and not as_json:
+            print(f"  {'saved in':<12} {out}")
+    raise typer.Exit(status)
+
+
+@contextlib.contextmanager
+def reporting_errors() -> Iterator[None]:
+    """Print an error as one message. No crash may exit with 1, which means "falsified"."""
+    try:
+        from adversary.errors import SearchError
+        from controllers import InputError
+
+        try:
+            yield
+            return
+        except InputError as error:
+            status, message = 2, f"error: {error}"
+        except SearchError as error:
+            status, message = 3, f"error: {error}"
+    except KeyboardInterrupt:
+        status, message = 130, "Interrupted."
+    except Exception as error:
+        if os.environ.get("ADVERSARY_TRACEBACK"):
+            raise
+        status = 3
+        message = f"error: unexpected {type(error).__name__}: {error}. Set ADVERSARY_TRACEBACK=1 to see where."
+    print(message, file=sys.stderr)
+    raise typer.Exit(status)
+
+
+@contextlib.contextmanager
+def _stdout_to_stderr() -> Iterator[None]:
+    """Keep what users' code and solvers print, in Python or in C, off standard output."""
+    sys.stdout.flush()
+    saved = os.dup(1)
+    os.dup2(2, 1)
+    try:
+        with contextlib.redirect_stdout(sys.stderr):
+            yield
+    finally:
+        if os.name == "posix":
+            import ctypes
+
+            ctypes.CDLL(None).fflush(None)
+        os.dup2(saved, 1)
+        os.close(saved)
+
+
+@contextlib.contextmanager
+def _progress() -> Iterator[Show]:
+    if not sys.stderr.isatty():
+        yield lambda _: None
+        return
+    from rich.console import Console
+
+    with Console(stderr=True).status("working") as status:
+
+        def show(progress: "Progress") -> None:
+            best = "none yet" if progress.value is None else f"{progress.value:.7g}"
+            status.update(f"{progress.starts} starts, {progress.seconds:.0f} s, best {best}")
+
+        yield show
+
+
+def numbers(flag: str, text: str | None) -> list[float] | None:
+    """A comma-separated list."""
+    if text is None:
+        return None
+    try:
+        return [float(entry) for entry in text.strip("[] ").split(",")]
+    except ValueError:
+        from controllers import InputError
+
+        raise InputError(
+            f"--{flag} is {text!r}; give numbers with commas between, as in 1,-0.5."
+        ) from None
+
+
+def mapping(pairs: list[str] | None) -> dict[str, str]:
+    """The --var flags."""
+    result = {}
+    for pair in (part for entry in pairs or [] for part in entry.split(",")):
+        role, _, name = pair.partition("=")
+        if not name:
+            from controllers import InputError
+
+            raise InputError(f"--var is {pair!r}; write ROLE=NAME, as in --var A=Ad.")
+        result[role.strip()] = name.strip()
+    return result
+
+
+def saved(action: Callable[[], "Result"], out: Path | None, overwrite: bool) -> "Result":
+    """Claim the folder before the work, and write the result after it."""
+    if out is None:
+        return action()
+    from adversary.files.folder import Folder
+
+    with Folder(out, overwrite) as folder:
+        result = action()
+        folder.write_result(result)
+    return result

@@ -1,0 +1,1 @@
+"""Reading and writing files. Every format that we write carries a version."""

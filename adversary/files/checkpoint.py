@@ -1,0 +1,139 @@
+"""checkpoint.json: the finished starts of a search, and what the search was."""
+
+import base64
+import hashlib
+import json
+from collections import Counter
+from typing import Annotated, Any
+
+import numpy as np
+from pydantic import Base64Bytes, BaseModel, Field
+
+from adversary.black_box import BlackBoxLoop
+from adversary.files.folder import Folder
+from adversary.files.text import read_json
+from adversary.files.witness import Number, fingerprint
+from adversary.problem import Problem
+from adversary.search.goal import Candidate, Goal
+from adversary.search.schedule import State
+from adversary.search.starts import Outcome
+from controllers import InputError
+from controllers.checks import Array
+
+FORMAT, VERSION = "minimax-adversary checkpoint", 1
+Count = Annotated[int, Field(ge=0)]
+
+
+class _Candidate(BaseModel):
+    score: Number
+    w: Base64Bytes  # little-endian doubles, row by row
+    origin: Count
+
+
+class _Outcome(BaseModel):
+    candidate: _Candidate | None
+    replayed: bool
+    failures: dict[str, int]
+
+
+class _File(BaseModel):
+    search: dict[str, Any]
+    done: Count
+    improved_at: Count
+    credit: dict[str, Annotated[Number, Field(ge=0)]]
+    failures: dict[str, int]
+    best: _Candidate | None
+    leader: _Candidate | None
+    pool: list[_Candidate]
+    outcomes: dict[int, _Outcome]
+
+
+class Checkpoint:
+    """The state after the last whole round, the outcomes since then, and the best witness yet."""
+
+    def __init__(
+        self, folder: Folder | None, problem: Problem, goal: Goal, seed: int, guesses: list[Array]
+    ) -> None:
+        self.folder, self.goal, self.nw = folder, goal, problem._loop.nw
+        self.state, self.leader = State(), self._restored(None)
+        self.outcomes: dict[int, Outcome] = {}
+        if folder is not None:
+            self.search = _identity(problem, goal, seed, guesses)
+            if folder.resuming:
+                self._load(read_json(folder.path / "checkpoint.json", _File, FORMAT, VERSION))
+
+    def _load(self, file: _File) -> None:
+        if changed := [key for key, value in self.search.items() if file.search.get(key) != value]:
+            raise InputError(
+                f"Cannot resume: the saved run has a different {', '.join(changed)}. Repeat its "
+                "problem and options, or choose another --out."
+            )
+        pool = [found for stored in file.pool if (found := self._restored(stored))]
+        best, self.leader = self._restored(file.best), self._restored(file.leader)
+        self.state = State(
+            file.done, file.improved_at, best, pool, file.credit, Counter(file.failures)
+        )
+        for index, stored in file.outcomes.items():
+            self.outcomes[index] = Outcome(
+                self._restored(stored.candidate), stored.replayed, stored.failures
+            )
+
+    def _restored(self, stored: _Candidate | None) -> Candidate | None:
+        if stored is None:
+            return None
+        if len(stored.w) % (8 * self.nw) == 0 and stored.origin < len(self.goal.origins):
+            w = np.frombuffer(stored.w, "<f8").reshape(-1, self.nw).astype(float)
+            within = np.abs(w).max(initial=0) <= min(self.goal.peak, self.goal.high**0.5)
+            if within and len(w) <= self.goal.horizon and np.square(w).sum() <= self.goal.high:
+                return Candidate(stored.score, w, stored.origin)
+        raise InputError("checkpoint.json is damaged. Start again with another --out.")
+
+    def save(self) -> None:
+        if self.folder is None:
+            return
+        state = self.state
+        data = {"format": FORMAT, "version": VERSION, "search": self.search, "done": state.done}
+        data |= {
+            "improved_at": state.improved_at,
+            "credit": state.credit,
+            "failures": state.failures,
+        }
+        data |= {"best": _stored(state.best), "leader": _stored(self.leader)}
+        data["pool"] = [_stored(found) for found in state.pool]
+        data["outcomes"] = {
+            index: {
+                "candidate": _stored(o.candidate),
+                "replayed": o.replayed,
+                "failures": o.failures,
+            }
+            for index, o in self.outcomes.items()
+        }
+        self.folder.write("checkpoint.json", json.dumps(data, allow_nan=False))
+
+
+def _stored(found: Candidate | None) -> dict[str, Any] | None:
+    if found is None:
+        return None
+    w = base64.b64encode(found.w.astype("<f8").tobytes()).decode()
+    return {"score": found.score, "w": w, "origin": found.origin}
+
+
+def _identity(problem: Problem, goal: Goal, seed: int, guesses: list[Array]) -> dict[str, Any]:
+    """All that decides the course of a search. A black box is known by its response to probes."""
+    loop, known_by = problem._loop, fingerprint(problem)
+    if isinstance(loop, BlackBoxLoop):
+        probe = np.cos(np.arange(min(goal.horizon, 20) * loop.nw) ** 2).reshape(-1, loop.nw)
+        probes = goal.project(np.array([probe * size for size in (0.01, 1, 100)]))
+        runs = [loop.run(*goal.origins[-1], w) for w in probes]
+        known_by = " ".join("none" if run is None else f"{run.cost.sum():.7g}" for run in runs)
+    return {
+        "problem": known_by,
+        "objective or gamma": goal.gamma,
+        "bias": goal.bias,
+        "horizon": goal.horizon,
+        "seed": seed,
+        "energy or amplitude range": [str(goal.low), str(goal.high)],
+        "peak": str(goal.peak),
+        "initial state": [[x0.tolist(), model] for x0, model in goal.origins],
+        "list of guesses": hashlib.sha256(b"".join(w.tobytes() for w in guesses)).hexdigest(),
+    }

@@ -1,0 +1,117 @@
+"""Split a CSV file into a header and rows of numbers, whatever its separator and decimal mark."""
+
+import csv
+import re
+from dataclasses import dataclass
+
+from controllers import InputError
+
+_NUMBER = re.compile(r"[+-]?(\d+[.,]?\d*|[.,]\d+)([eE][+-]?\d+)?", re.ASCII)
+_NEARLY_A_NUMBER = re.compile(
+    r"[-+.,(=$'#]*\d\S*|[+-]?(nan|inf|infinity|na|n/a|null)|#\w\S*[!?A]", re.I
+)
+_THOUSANDS = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")
+
+
+@dataclass(frozen=True)
+class Sheet:
+    """The line of text just above the numbers, and the rows below it with their line numbers."""
+
+    header: list[str]
+    rows: list[tuple[int, list[str]]]
+    separator: str | None
+
+    def column(self, index: int) -> list[str]:
+        return [cells[index] if index < len(cells) else "" for _, cells in self.rows]
+
+
+def is_number(cell: str) -> bool:
+    return _NUMBER.fullmatch(cell) is not None
+
+
+def separator_of(lines: list[str]) -> str | None:
+    """The separator of the last line of numbers. None stands for white space."""
+    for line in reversed(lines):
+        if re.match(r"""[\s"',;|]*[+\-−.]?\d""", line):
+            bare = re.sub(r'"[^"]*"', "0", line).strip()
+            spaced = re.fullmatch(r"\S*\d( +\S*\d)+", bare)
+            return None if spaced else next((mark for mark in ";\t|," if mark in bare), None)
+    return None
+
+
+def split(lines: list[str], separator: str | None) -> Sheet:
+    """Pass over titles, comments and blank rows."""
+    header: list[str] = []
+    rows: list[tuple[int, list[str]]] = []
+    above = 0
+    for number, line in enumerate(lines, 1):
+        comment = re.match(r"\s*(#(?!\S*[!?A]$)|%)", line)
+        cells = _cells(line[comment.end() :] if comment else line, separator, number)
+        if not cells or (comment and rows):
+            continue
+        if not comment and (rows or all(is_number(cell) for cell in cells if cell)):
+            rows.append((number, cells))
+        else:
+            header, above = cells, 0 if comment else number
+    numeric = [cell for cell in header if _NEARLY_A_NUMBER.fullmatch(cell)]
+    if above and numeric and (len(numeric) * 2 >= len(header) or not rows):
+        rows.insert(0, (above, header))  # a mistyped first row, which must not pass for a header
+        header = []
+    return Sheet(header, rows, separator)
+
+
+def _cells(line: str, separator: str | None, number: int) -> list[str]:
+    line = line.replace("−", "-").replace("\xa0", " ")
+    try:
+        cells = next(
+            csv.reader(
+                [line if separator else line.replace("\t", " ").strip()],
+                delimiter=separator or " ",
+                skipinitialspace=True,
+            ),
+            [],
+        )
+    except csv.Error as error:
+        raise InputError(
+            f"Line {number} cannot be split into cells ({error}). Save the file as CSV again."
+        ) from None
+    cells = [cell.strip() for cell in cells]
+    while cells and not cells[-1]:
+        cells.pop()
+    return cells
+
+
+def numbers(sheet: Sheet, columns: list[int]) -> list[list[float]]:
+    """The given columns as numbers, with one decimal mark throughout."""
+    marked: dict[str, list[tuple[int, str]]] = {".": [], ",": []}
+    table = []
+    for number, cells in sheet.rows:
+        chosen = [cells[i] if i < len(cells) else "" for i in columns]
+        for cell in chosen:
+            if not is_number(cell):
+                found = f"{cell!r:.40}, which is not a finite number" if cell else "an empty cell"
+                raise InputError(
+                    f"Line {number} has {found}. Write a plain number such as -0.25 there."
+                )
+            for mark in marked.keys() & set(cell):
+                marked[mark].append((number, cell))
+        table.append([float(cell.replace(",", ".")) for cell in chosen])
+    if marked["."] and marked[","]:
+        (first, point), (second, comma) = marked["."][0], marked[","][0]
+        raise InputError(
+            f"Line {first} has {point} and line {second} has {comma}. Use one decimal mark, "
+            "and no thousands separators."
+        )
+    doubtful = marked[","] or (marked["."] if sheet.separator == ";" else [])
+    everywhere = [
+        cell
+        for _, cells in sheet.rows
+        for cell in cells
+        if is_number(cell) and re.search("[.,]", cell)
+    ]
+    if doubtful and all(_THOUSANDS.fullmatch(cell) for cell in everywhere):
+        raise InputError(
+            f"Line {doubtful[0][0]} has {doubtful[0][1]}, which may be a decimal or have a thousands "
+            "separator. Save the file with decimal points, and commas between the columns."
+        )
+    return table

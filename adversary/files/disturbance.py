@@ -1,0 +1,154 @@
+"""Disturbance CSV files, and our own trajectory.csv."""
+
+import re
+from pathlib import Path
+
+import numpy as np
+
+from adversary.files.delimited import Sheet, is_number, numbers, separator_of, split
+from adversary.files.text import check_version, read_text
+from adversary.options import MAX_HORIZON
+from controllers import InputError, Trajectory
+from controllers.checks import Array
+
+VERSION = 1
+_UNIT = r"(\s*[\[(/].*)?"
+_W = re.compile(r"(?:w|dist|disturbance)[ _\[(]?(\d{0,4})[\])]?(?:_t)?" + _UNIT, re.I)
+_TIME = re.compile(
+    r"(|t|k|n|time|times|tout|step|sample|index|idx|unnamed: 0)(_?m?s|_?sec)?" + _UNIT, re.I
+)
+
+
+def trajectory_text(run: Trajectory, model: int | None) -> str:
+    """One row per step, with every digit. The last row has no w."""
+    signals = {"w": run.w, "x": run.x, "y": run.y, "u": run.u}
+    header = ["t", *(f"{name}{i}" for name, s in signals.items() for i in range(s.shape[1]))]
+    lines = [",".join([*header, "cost", "model", "format_version"])]
+    for t, cost in enumerate(run.cost.tolist()):
+        w = run.w[t].tolist() if t < len(run.w) else [""] * run.w.shape[1]
+        rest = np.concatenate([run.x[t], run.y[t], run.u[t]]).tolist()
+        lines.append(
+            ",".join(map(str, [t, *w, *rest, cost, "" if model is None else model, VERSION]))
+        )
+    return "\n".join(lines) + "\n"
+
+
+def read_disturbance(path: Path, nw: int) -> tuple[Array, Array | None, int | None]:
+    """w, and the initial state and the model if the file is a trajectory.csv."""
+    text = read_text(path)
+    try:
+        if text.count("\n") > 4 * MAX_HORIZON:
+            raise InputError(
+                f"It has more rows than the horizon limit of {MAX_HORIZON:,}; shorten it."
+            )
+        sheet = _sheet(text.split("\n"), nw)
+        w = _disturbance(sheet, nw)
+        if not np.isfinite(w).all():
+            raise InputError("A number is too large for a double; scale w down.")
+        return w, *_origin(sheet)
+    except InputError as error:
+        raise InputError(f"{path}: {error}") from None
+
+
+def _sheet(lines: list[str], nw: int) -> Sheet:
+    sheet = split(lines, separator_of(lines))
+    if sheet.separator is None and any(
+        "," in cell for _, cells in sheet.rows for cell in cells[:1]
+    ):
+        sheet = split(lines, ",") if all(len(cells) == 1 for _, cells in sheet.rows) else sheet
+    if not sheet.rows:
+        raise InputError("It holds no rows of numbers. Write one row of w per step.")
+    if sheet.separator is None:  # a header's words need not be its columns
+        whole = [" ".join(sheet.header)]
+        width = max(len(cells) for _, cells in sheet.rows)
+        return sheet if len(sheet.header) == width > 1 else Sheet(whole, sheet.rows, None)
+    # With one channel, "0,5" is either two columns or a decimal comma.
+    single = split(lines, ";")
+    if sheet.separator != "," or nw > 1 or len(sheet.header) > 1:
+        return sheet
+    cells = single.column(0)
+    if not all(len(row) == 1 and is_number(row[0]) for _, row in single.rows):
+        return sheet
+    named = bool(sheet.header and _W.fullmatch(sheet.header[0]))
+    if named or any("," not in cell or re.match(r"-0,|.*,0\d", cell) for cell in cells):
+        return single
+    raise InputError(
+        f"Line {single.rows[0][0]} has {cells[0]}, which may be two columns or a decimal comma. "
+        'Add a header line: "t,w" for two columns, or "w" for one.'
+    )
+
+
+def _disturbance(sheet: Sheet, nw: int) -> Array:
+    width = max(len(cells) for _, cells in sheet.rows)
+    header = sheet.header if len(sheet.header) >= width else []
+    if len(header) == 1 and width == 1:
+        header = [] if not _TIME.fullmatch(header[0]) or not header[0] else header
+    named = [(int(m[1] or 0), i) for i, cell in enumerate(header) if (m := _W.fullmatch(cell))]
+    clocks = [
+        i for i, cell in enumerate(header[:width]) if _TIME.fullmatch(cell) and any(sheet.column(i))
+    ]
+    if sheet.header and not header and width > 1 and any(map(_W.fullmatch, sheet.header)):
+        raise InputError(
+            f"The header has {len(sheet.header)} names, but some rows have {width} cells; make them agree."
+        )
+    if len(sheet.rows) == 1 and nw == 1 and width > 2 and not header:
+        return np.array(numbers(sheet, list(range(width)))).T  # a row vector
+    if named:
+        columns = [i for _, i in sorted(named)]
+    else:
+        if not clocks and width == nw + 1:
+            clocks = [0]
+        columns = [i for i in range(width) if i not in clocks and any(sheet.column(i))]
+    if len(columns) != nw:
+        raise InputError(
+            f"It has {len(columns)} columns of w, but the problem needs {nw}. Head the columns "
+            "to use w0, w1, …, and a time column t."
+        )
+    if named and len(sheet.rows) > 1 and not any(sheet.column(i)[-1] for i in columns):
+        sheet = Sheet(sheet.header, sheet.rows[:-1], sheet.separator)  # a trajectory's last row
+    w = np.array(numbers(sheet, columns))
+    if clocks:
+        _check_clock(sheet, clocks[0], nw, named=bool(header))
+    elif (
+        not header and nw > 1 and len(w) > 2 and w[0, 0] in (0, 1) and (np.diff(w[:, 0]) == 1).all()
+    ):
+        raise InputError(
+            f"The first of its {nw} columns counts up like a time column. If it is one, a channel "
+            'of w is missing. If not, add the header line "w0,w1,…".'
+        )
+    return w
+
+
+def _check_clock(sheet: Sheet, column: int, nw: int, *, named: bool) -> None:
+    """A skipped, repeated or reordered sample would silently change the disturbance."""
+    with np.errstate(all="ignore"):
+        steps = np.diff(np.array(numbers(sheet, [column]))[:, 0])
+        usual = np.median(steps) if steps.size else 1.0
+        uneven = np.flatnonzero(~((steps > 0) & (np.abs(steps - usual) <= 0.1 * usual)))
+    if uneven.size:
+        hint = (
+            ""
+            if named
+            else f" If it is not a time column, the file has too many columns: w needs {nw}."
+        )
+        raise InputError(
+            f"The time column does not rise in even steps at line {sheet.rows[uneven[0] + 1][0]}. "
+            f"Give one row per step, in order.{hint}"
+        )
+
+
+def _origin(sheet: Sheet) -> tuple[Array | None, int | None]:
+    names = [name.lower() for name in sheet.header]
+    if "format_version" not in names:
+        return None, None
+    first = Sheet(sheet.header, sheet.rows[:1], None)
+    version = numbers(first, [names.index("format_version")])[0][0]
+    check_version("The trajectory", int(version) if version.is_integer() else version, VERSION)
+    x0 = np.array(
+        numbers(first, [i for i, name in enumerate(names) if re.fullmatch(r"x\d+", name)])[0]
+    )
+    has_model = "model" in names and first.column(names.index("model"))[0]
+    model = numbers(first, [names.index("model")])[0][0] if has_model else None
+    if model is not None and not model.is_integer():
+        raise InputError(f"The model column holds {model}; use the model's index, from 0.")
+    return x0, None if model is None else int(model)

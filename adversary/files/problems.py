@@ -1,0 +1,130 @@
+"""Open the PROBLEM of the command line: an example, a TOML or MAT file, or file.py:name."""
+
+import runpy
+import sys
+import tomllib
+import traceback
+from collections.abc import Iterator
+from contextlib import contextmanager
+from importlib import resources
+from pathlib import Path
+from typing import Any
+
+import tomli_w
+
+from adversary.files.tables import plant_from, problem_from, tables_of
+from adversary.files.text import read_bytes, read_text
+from adversary.options import suggestion
+from adversary.problem import Problem
+from controllers import Certificate, InputError
+
+
+def load(source: str | Path, *, variables: dict[str, str] | None = None) -> Problem:
+    """The problem that `source` names. `variables` maps our names to those in a .mat file."""
+    source = str(source)
+    if _is_python(source):
+        problem = _run_python(source)
+    else:
+        with _naming(source):
+            tables, notes = _tables(source, variables)
+            problem = problem_from(tables, Path(source).name)
+            problem._notes = notes
+    problem._source = source
+    return problem
+
+
+def load_plant(source: str, variables: dict[str, str] | None = None) -> Any:
+    """The plant alone, from a file that need not hold a controller."""
+    if _is_python(source):
+        return load(source).plant
+    with _naming(source):
+        return plant_from(_tables(source, variables)[0])
+
+
+def problem_text(problem: Problem, certificate: Certificate | None) -> str | None:
+    """The problem as a TOML file, or None if it holds a user's own code."""
+    tables = tables_of(problem, certificate)
+    return None if tables is None else tomli_w.dumps(tables)
+
+
+@contextmanager
+def _naming(source: str) -> Iterator[None]:
+    try:
+        yield
+    except InputError as error:
+        raise InputError(str(error) if source in str(error) else f"{source}: {error}") from None
+
+
+def _is_python(source: str) -> bool:
+    return source.lower().endswith(".py") or ".py:" in source.lower()
+
+
+def _tables(
+    source: str, variables: dict[str, str] | None
+) -> tuple[dict[str, Any], tuple[str, ...]]:
+    path, examples = Path(source), example_texts()
+    if path.suffix.lower() == ".mat":
+        from adversary.files.matlab import read_mat
+
+        return read_mat(path, variables or {})
+    if variables:
+        raise InputError("--var maps the variables of a .mat file; leave it out here.")
+    if source in examples:
+        text = examples[source]
+    elif path.suffix.lower() == ".toml":
+        text = read_text(path)
+    else:
+        raise InputError(
+            f"{source!r} is not a .toml file, a .mat file, file.py:name or an example. "
+            + suggestion(source, list(examples))
+        )
+    try:
+        return tomllib.loads(text), ()
+    except (ValueError, RecursionError) as error:
+        raise InputError(
+            f'This is not valid TOML: {error}. Write text in straight quotes ("linear"), decimals '
+            "as 0.5, and matrices as [[1, 0], [0, 1]]."
+        ) from None
+
+
+def example_texts() -> dict[str, str]:
+    """The built-in problem files, by name."""
+    files = sorted(
+        (resources.files("adversary") / "examples").iterdir(), key=lambda file: file.name
+    )
+    return {
+        f.name.removesuffix(".toml"): f.read_text("utf-8")
+        for f in files
+        if f.name.endswith(".toml")
+    }
+
+
+def _run_python(source: str) -> Problem:
+    file, name = (source, "problem") if source.lower().endswith(".py") else source.rsplit(":", 1)
+    read_bytes(Path(file))
+    folder, bytecode = str(Path(file).resolve().parent), sys.dont_write_bytecode
+    if folder not in sys.path:  # for the file's own imports, here and in workers
+        sys.path.insert(0, folder)
+    sys.dont_write_bytecode = True
+    try:
+        names = runpy.run_path(file, run_name="__problem__")
+        if name not in names:
+            found = [key for key, value in names.items() if isinstance(value, Problem)]
+            hint = (
+                suggestion(name, found) if found else f"Define {name} = Problem(plant, controller)."
+            )
+            raise InputError(f"There is no {name!r} in it. {hint}")
+        problem = names[name]() if callable(names[name]) else names[name]
+    except (Exception, SystemExit) as error:
+        lines = [f.lineno for f in traceback.extract_tb(error.__traceback__) if f.filename == file]
+        where = f"{file}, line {lines[-1]}" if lines else file
+        cause = str(error) if isinstance(error, InputError) else f"{type(error).__name__}: {error}"
+        raise InputError(f"{where}: {cause}") from error
+    finally:
+        sys.dont_write_bytecode = bytecode
+    if not isinstance(problem, Problem):
+        raise InputError(
+            f"{source} is a {type(problem).__name__}; name a Problem, or a function that returns one."
+        )
+    problem.name = problem.name or f"{Path(file).name}:{name}"
+    return problem

@@ -1,0 +1,163 @@
+"""The problem format: tables of plain data, as in a TOML file or inside a witness file."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+import controllers as c
+from adversary.files.text import check_version
+from adversary.options import suggestion
+from adversary.problem import Problem
+from controllers import InputError
+
+VERSION = 1
+
+
+class _Kind(NamedTuple):
+    """A class, and the keys that are passed to it and read back from its attributes."""
+
+    type: Any
+    required: tuple[str, ...] = ()
+    optional: tuple[str, ...] = ()
+
+
+_PLANTS = {
+    "magnitude": _Kind(c.MagnitudePlant, ("a", "b")),
+    "linear": _Kind(c.LinearPlant, ("A", "B"), ("G", "C", "H", "dt")),
+    "model-set": _Kind(c.ModelSet, ("A", "B")),
+    "finite": _Kind(c.FinitePlant, ("transitions", "measurements", "costs", "disturbances")),
+}
+_CONTROLLERS = {
+    "certainty-equivalent": _Kind(c.CertaintyEquivalent, ("gain",), ("gamma",)),
+    "scheduled": _Kind(c.ScheduledGain, ("thresholds", "gains")),
+    "lti": _Kind(c.StateSpace, (), ("A", "B", "C", "D", "num", "den")),
+    "alternating": _Kind(c.Alternating),
+    "table": _Kind(c.TableController, ("controls", "memory")),
+}
+_CERTIFICATES = {
+    "lemma": _Kind(c.LemmaCertificate, ("gamma", "p", "q")),
+    "piecewise": _Kind(c.PiecewiseCertificate, ("gamma", "theta", "phi")),
+    "lmi": _Kind(c.LMICertificate, ("gamma", "P")),
+    "riccati": _Kind(c.RiccatiCertificate, ("gamma", "P")),
+    "finite": _Kind(c.FiniteCertificate, ("gamma",)),
+}
+_TOP = ["version", "name", "plant", "controller", "cost", "certificate"]
+
+
+def plant_from(data: dict[str, Any]) -> Any:
+    """The plant that the tables describe."""
+    check_version("The problem", data.get("version", VERSION), VERSION)
+    _known_keys("the problem", data, _TOP)
+    kind, values = _read("plant", data.get("plant"), _PLANTS)
+    cost = _numbers("cost", _table("cost", data.get("cost", {})), ["Q", "R"])
+    if cost and kind.type is c.FinitePlant:
+        raise InputError("A finite plant takes its costs from `costs`; remove the [cost] table.")
+    return kind.type(**values, **cost)
+
+
+def problem_from(data: dict[str, Any], name: str | None = None) -> Problem:
+    """The problem that the tables describe."""
+    plant = plant_from(data)
+    kind, values = _read("controller", data.get("controller"), _CONTROLLERS)
+    if issubclass(kind.type, c.CertaintyEquivalent):
+        controller = kind.type(plant, **values)
+    elif not values.keys() & {"num", "den"}:
+        controller = kind.type(**values)
+    elif values.keys() == {"num", "den"}:
+        controller = c.TransferFunction(**values)
+    else:
+        raise InputError("An lti controller takes either both num and den, or A, B, C and D.")
+    certificate = None
+    if "certificate" in data:
+        table = _table("certificate", data["certificate"])
+        usual = {c.ModelSet: "lmi", c.LinearPlant: "riccati", c.FinitePlant: "finite"}
+        default = usual.get(type(plant), "piecewise" if "phi" in table else "lemma")
+        kind, values = _read("certificate", {"kind": default} | table, _CERTIFICATES)
+        certificate = kind.type(**values)
+    if not isinstance(name := data.get("name", name), str | None):
+        raise InputError('name must be text in quotes, such as name = "my loop".')
+    return Problem(plant, controller, certificate=certificate, name=name)
+
+
+def _table(name: str, value: Any) -> dict[str, Any]:
+    if not isinstance(value, dict):
+        raise InputError(
+            f"The problem needs a [{name}] table. `adversary examples magnitude` shows one."
+        )
+    return value
+
+
+def _known_keys(where: str, table: dict[str, Any], known: list[str]) -> None:
+    for key in table:
+        if key not in known:
+            raise InputError(f"Unknown key {key!r} in {where}. {suggestion(key, known)}")
+
+
+def _numbers(name: str, table: dict[str, Any], known: list[str]) -> dict[str, Any]:
+    """The table less its kind, after checking that the rest is numbers and lists of them."""
+    _known_keys(f"[{name}]", table, known)
+    values = {key: value for key, value in table.items() if key != "kind"}
+    for key, value in values.items():
+        stack = [value]
+        while stack:
+            item = stack.pop()
+            if isinstance(item, list):
+                stack.extend(item)
+            elif type(item) not in (int, float):
+                raise InputError(
+                    f"{key} in [{name}] holds {item!r:.40}; write plain numbers, without quotes."
+                )
+    return values
+
+
+def _read(name: str, table: Any, kinds: dict[str, _Kind]) -> tuple[_Kind, dict[str, Any]]:
+    label = _table(name, table).get("kind")
+    if not isinstance(label, str) or label not in kinds:
+        cause = "has no kind" if label is None else f"has the unknown kind {label!r:.40}"
+        raise InputError(f"[{name}] {cause}. {suggestion(label, list(kinds))}")
+    kind = kinds[label]
+    values = _numbers(name, table, ["kind", *kind.required, *kind.optional])
+    if missing := [key for key in kind.required if key not in values]:
+        raise InputError(f"[{name}] of kind {label!r} needs {', '.join(missing)}; add it.")
+    return kind, values
+
+
+def tables_of(problem: Problem, certificate: c.Certificate | None) -> dict[str, Any] | None:
+    """The problem as tables, or None if it holds a user's own code."""
+    plant, controller = problem.plant, problem.controller
+    tables = {"plant": _written(plant, _PLANTS), "controller": _written(controller, _CONTROLLERS)}
+    if type(controller) is c.TransferFunction:
+        tables["controller"] = {
+            "kind": "lti",
+            "num": controller.num.tolist(),
+            "den": controller.den.tolist(),
+        }
+    if None in tables.values():
+        return None
+    if isinstance(controller, c.CertaintyEquivalent):
+        model = controller.plant
+        same_cost = np.array_equal(model.Q, plant.Q) and np.array_equal(model.R, plant.R)
+        if _written(model, _PLANTS) != tables["plant"] or not (
+            same_cost or controller.gamma is None
+        ):
+            return None
+    if type(plant) is not c.FinitePlant:
+        tables["cost"] = {"Q": getattr(plant, "_weight", plant.Q).tolist(), "R": plant.R.tolist()}
+    if written := _written(certificate, _CERTIFICATES):
+        tables["certificate"] = written
+    return {"version": VERSION} | ({"name": problem.name} if problem.name else {}) | tables
+
+
+def _written(part: Any, kinds: dict[str, _Kind]) -> dict[str, Any] | None:
+    for label, kind in kinds.items():
+        if type(part) is kind.type:
+            values = {key: getattr(part, key, None) for key in (*kind.required, *kind.optional)}
+            if kind.type is c.ScheduledGain:
+                values["gains"] = part.schedule
+            elif kind.type is c.CertaintyEquivalent:
+                values["gain"] = part.gains if type(part.plant) is c.ModelSet else part.gains[0][0]
+            arrays = {key: np.asarray(value) for key, value in values.items() if value is not None}
+            return {"kind": label} | {
+                k: v.tolist() for k, v in arrays.items() if v.size or k in kind.required
+            }
+    return None

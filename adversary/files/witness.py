@@ -1,0 +1,89 @@
+"""witness.json: a witness, its claim, and its problem where that is plain data."""
+
+import hashlib
+import json
+from pathlib import Path
+from typing import Annotated, Any
+
+from pydantic import BaseModel, ConfigDict, Field
+
+from adversary.files.tables import problem_from, tables_of
+from adversary.files.text import read_json
+from adversary.problem import Problem
+from adversary.witness import Witness, disturbance
+from controllers import InputError, checks
+from controllers.loop import ClosedLoop
+
+FORMAT, VERSION = "minimax-adversary witness", 1
+Number = Annotated[float, Field(strict=True, allow_inf_nan=False)]
+
+
+class _Claim(BaseModel):
+    bias: Number | None = None
+    energy: Number | None = None
+    peak: Number | None = None
+
+
+class _Witness(BaseModel):
+    model_config = ConfigDict(extra="forbid")
+    x0: list[Number]
+    model: Annotated[int, Field(strict=True)] | None
+    w: list[list[Number]]
+
+
+class WitnessFile(BaseModel):
+    """What a replay reads. The file's figures are for people, and are not among it."""
+
+    witness: _Witness
+    gamma: Number | None = None
+    claim: _Claim = _Claim()
+    problem: dict[str, Any] | None = None
+    source: str | None = None
+    fingerprint: str | None = None
+
+    def problem_to_use(self, given: Problem | None) -> tuple[Problem, list[str]]:
+        """The given problem or else the file's own, with a note if it is not the original."""
+        if given is not None:
+            same = fingerprint(given) == self.fingerprint
+            return given, [] if same else [
+                "The witness was found on a different loop from this one."
+            ]
+        if self.problem is None:
+            raise InputError(
+                "This witness belongs to a problem written in Python, and a witness file never "
+                "runs code. Name the problem again with --problem file.py:name"
+                + (f" (it was {self.source!r:.200})." if self.source else ".")
+            )
+        return problem_from(self.problem), []
+
+    def witness_for(self, problem: Problem) -> Witness:
+        stored, loop = self.witness, problem._loop
+        x0 = checks.vector("The witness's x0", stored.x0, loop.nx)
+        return Witness(x0, stored.model, disturbance("The witness's w", stored.w, loop.nw))
+
+
+def read_witness(path: Path) -> WitnessFile:
+    return read_json(path, WitnessFile, FORMAT, VERSION)
+
+
+def witness_text(problem: Problem, figures: dict[str, Any], claim: dict[str, float | None]) -> str:
+    """The file's text. `figures` holds the witness and γ, and the rest of a result if it is known."""
+    data = {"format": FORMAT, "version": VERSION, **figures, "claim": claim}
+    data |= {"source": problem._source, "fingerprint": fingerprint(problem)}
+    data["problem"] = tables_of(problem, problem.certificate)
+    lines = (
+        f" {json.dumps(key)}: {json.dumps(value, allow_nan=False)}" for key, value in data.items()
+    )
+    return "{\n" + ",\n".join(lines) + "\n}\n"
+
+
+def fingerprint(problem: Problem) -> str | None:
+    """A hash of the loop's data or else of its graph. A black box has neither."""
+    loop, tables = problem._loop, tables_of(problem, None)
+    if tables is not None:
+        text = json.dumps([tables.get(name) for name in ("plant", "controller", "cost")])
+    elif isinstance(loop, ClosedLoop):
+        text = json.dumps([loop.program.nodes, loop.program.outputs, loop.z0.tolist()])
+    else:
+        return None
+    return hashlib.sha256(text.encode()).hexdigest()

@@ -1,0 +1,102 @@
+"""Refute any LTI controller on the magnitude integrator. docs/lti.md holds the theorem."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+from flint import fmpq_poly
+
+from adversary.judge import judge
+from adversary.options import MAX_HORIZON, Options
+from adversary.problem import Problem
+from adversary.proof import Proof
+from adversary.result import Result
+from adversary.verify import Replay, replay_witness
+from adversary.witness import Witness
+from controllers import (
+    InputError,
+    MagnitudePlant,
+    StateSpace,
+    TransferFunction,
+    as_controller,
+    checks,
+)
+from controllers.certificates.exact import exact, rational
+from controllers.systems import is_system
+
+HORIZON_LIMIT = 20_000
+
+
+def refute_lti(controller: Any, gamma: float, *, max_horizon: int = HORIZON_LIMIT) -> Result:
+    """A rigorously replayed witness with a gain above γ, against an LTI controller.
+
+    `controller` is (num, den), (A, B, C, D), a `TransferFunction`, a `StateSpace`, or a
+    python-control or scipy.signal system. From an x₀ with the sign `x0_sign`, and w = 0, the
+    state cannot converge; 0 means either sign.
+
+    >>> refute_lti(([-0.5], [1]), gamma=100).x0_sign
+    -1
+    """
+    gamma = checks.positive("gamma", gamma)
+    checks.count("max_horizon", max_horizon, 1, MAX_HORIZON)
+    problem = Problem(
+        MagnitudePlant(), _controller(controller), name="LTI controller on the magnitude integrator"
+    )
+    sign = bad_sign(problem.controller)
+    steps, reached = min(16, max_horizon), 0.0
+    while True:
+        for w in (np.ones((steps, 1)), np.eye(steps, 1)):
+            for direction in (sign or 1, -(sign or 1)):
+                replay = replay_witness(
+                    problem._loop, Witness(np.zeros(1), None, direction * w + 0.0)
+                )
+                assert replay is not None  # the first cost from rest is 0
+                reached = max(reached, replay.gain() or 0.0)
+                if shortest := _shortest(problem, replay, gamma):
+                    side = {1: "any x0 > 0", -1: "any x0 < 0", 0: "any x0 ≠ 0"}[sign]
+                    notes = [f"With w = 0, the state cannot converge from {side} (by the theorem)."]
+                    return judge(
+                        problem, shortest, gamma, 0.0, Proof(), Options(), notes, x0_sign=sign
+                    )
+        if steps == max_horizon:
+            raise InputError(
+                f"γ = {gamma:g} needs more than the horizon limit of {max_horizon:,} steps, which "
+                f"reach a gain of {reached:.6g}. Lower γ, or raise --max-horizon (up to {MAX_HORIZON:,})."
+            )
+        steps = min(4 * steps, max_horizon)
+
+
+def _controller(given: Any) -> StateSpace | TransferFunction:
+    if is_system(given):
+        return as_controller(given)
+    if isinstance(given, tuple | list) and len(given) in (2, 4):
+        return TransferFunction(*given) if len(given) == 2 else StateSpace(*given)
+    if not isinstance(given, StateSpace | TransferFunction):
+        raise InputError(
+            "Give the LTI controller as (num, den), as (A, B, C, D), or as a linear system."
+        )
+    return given
+
+
+def _shortest(problem: Problem, replay: Replay, gamma: float) -> Replay | None:
+    """The shortest prefix whose gain is clearly above γ, replayed."""
+    run = replay.trajectory
+    above = np.flatnonzero(np.cumsum(run.cost) > gamma**2 * (1 + 1e-9) * run.energy)
+    if not above.size:
+        return None
+    prefix = replay_witness(problem._loop, replace(replay.witness, w=run.w[: above[0]]))
+    return prefix if prefix and prefix.objective(gamma) > 0 else None
+
+
+def bad_sign(controller: StateSpace | TransferFunction) -> int:
+    """The sign of n(1)·d(1) for the coprime n/d, in exact arithmetic."""
+    if isinstance(controller, TransferFunction):
+        n, d = (fmpq_poly([rational(c) for c in p[::-1]]) for p in (controller.num, controller.den))
+    else:
+        # det(zI − A + BC) = det(zI − A)·(1 + C(zI − A)⁻¹B)
+        A, B, C = (exact(matrix) for matrix in (controller.A, controller.B, controller.C))
+        d = A.charpoly()
+        n = (A - B * C).charpoly() + d * (rational(controller.D[0, 0]) - 1)
+    common = n.gcd(d)
+    product = (n // common)(1) * (d // common)(1)
+    return int(product > 0) - int(product < 0)

@@ -1,0 +1,87 @@
+"""The upper side: choose a certificate for a claim, and cross-check it along a witness."""
+
+import math
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from adversary.errors import CertificateViolated
+from adversary.problem import Problem
+from adversary.verify import Replay
+from controllers import Certificate
+from controllers.certificates.search import certificates
+from controllers.checks import Array
+
+
+@dataclass(frozen=True)
+class Proof:
+    """A checked certificate, if any, with its V̄(0, y₀) over the initial states."""
+
+    certificate: Certificate | None = None
+    bias: float = math.inf
+    margins: dict[str, float] = field(default_factory=dict)
+    notes: tuple[str, ...] = ()
+
+
+def prove(
+    problem: Problem,
+    gamma: float | None,
+    states: list[Array],
+    bias: float | None = None,
+    *,
+    search: bool = True,
+    deadline: float = math.inf,
+) -> Proof:
+    """The first certificate that proves the claim (γ, bias), or without γ the tightest.
+
+    The problem's own certificate comes first. If none proves the claim, the result is the best
+    that was found, which still bounds the gain.
+    """
+    plant, controller, notes = problem.plant, problem.controller, []
+    found: list[tuple[Certificate, float]] = []
+
+    def settles(certificate: Certificate) -> bool:
+        needed = max(certificate.bias(plant, controller, x0) for x0 in states)
+        found.append((certificate, needed))
+        return gamma is not None and certificate.gamma <= gamma and (bias is None or needed <= bias)
+
+    settled, own = False, None
+    if problem.certificate is not None:
+        own = problem.certificate.check(plant, controller)
+        if own.holds:
+            settled = settles(problem.certificate)
+        else:
+            notes.append(f"The problem's own certificate does not hold: {own.failure}.")
+    if search and not settled:
+        settled = any(map(settles, certificates(plant, controller, gamma, deadline)))
+    if not found:
+        return Proof(margins={} if own is None else own.margins, notes=tuple(notes))
+    best, needed = found[-1] if settled else min(found, key=lambda entry: entry[0].gamma)
+    check = own if own and best is problem.certificate else best.check(plant, controller)
+    return Proof(best, needed, check.margins, tuple(notes))
+
+
+def cross_check(problem: Problem, certificate: Certificate, replay: Replay) -> dict[str, Array]:
+    """The pieces of V̄ along the witness, after checking that J ≤ V̄(0, y₀) and V̄ never rises.
+
+    The first check is rigorous. The second is in floating point, with a tolerance.
+    """
+    plant, controller, run = problem.plant, problem.controller, replay.trajectory
+    objective = replay.objective(certificate.gamma)
+    bound = certificate.bias(plant, controller, replay.witness.x0)
+    fault = f"J = {objective:.9g} exceeds V̄(0, y₀) = {bound:.9g}" if objective > bound else None
+    pieces = certificate.pieces(plant, controller, run)
+    if pieces and fault is None:
+        storage = np.max(list(pieces.values()), axis=0)
+        size = np.cumsum(run.cost) + certificate.gamma**2 * run.energy + np.abs(storage)
+        rises = np.flatnonzero(np.diff(storage) > 1e-8 * size[1:] + 1e-300)
+        if rises.size:
+            t = rises[0]
+            fault = f"V̄ rises from {storage[t]:.9g} to {storage[t + 1]:.9g} at step {t}"
+    if fault is not None:
+        raise CertificateViolated(
+            f"A WITNESS BEATS THE CERTIFICATE: {fault}, against the {certificate.kind} "
+            f"certificate at γ = {certificate.gamma:.9g}. This is a fault in minimax-adversary. "
+            f"Trust neither result, and report it with this witness: {replay.witness.to_dict()}"
+        )
+    return pieces

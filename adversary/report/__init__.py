@@ -1,0 +1,1 @@
+"""Showing a result: as text, as plots and as a page."""

@@ -1,0 +1,118 @@
+"""The panels that show a witness."""
+
+import io
+import math
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.ticker import MaxNLocator
+
+from adversary.result import Result
+from controllers import CertaintyEquivalent, MagnitudePlant
+from controllers.checks import Array
+
+_SHOWN = 6  # channels in one panel
+
+
+def plots(result: Result) -> bytes:
+    """A PNG of w, x and y, u, the chosen hypothesis, the running gain and V̄, as far as they apply."""
+    run = result.trajectory
+    assert run is not None
+    adaptive = isinstance(result.problem.controller, CertaintyEquivalent) and run.z.size
+    wanted = [True, True, run.u.size, adaptive, True, result.storage]
+    count = sum(map(bool, wanted))
+    figure = Figure(figsize=(10, 2.5 * math.ceil(count / 2)), layout="constrained")
+    axes = (figure.add_subplot(math.ceil(count / 2), 2, i + 1) for i in range(count))
+    _signals(next(axes), "Disturbance", w=run.w)
+    if np.array_equal(run.x, run.y) or not run.x.size:
+        _signals(
+            next(axes), "State" if run.x.size else "Output", **{"x" if run.x.size else "y": run.y}
+        )
+    else:
+        _signals(next(axes), "State and measurement", x=run.x, y=run.y)
+    if run.u.size:
+        _signals(next(axes), "Control", u=run.u)
+    if adaptive:
+        _hypothesis(next(axes), result)
+    _running(next(axes), result)
+    if result.storage:
+        _storage(next(axes), result)
+    for panel in figure.axes:
+        panel.set_xlabel("step t")
+        panel.xaxis.set_major_locator(MaxNLocator(integer=True))
+        panel.grid(alpha=0.3)
+        if 1 < len(panel.get_legend_handles_labels()[1]) <= 12:
+            panel.legend(fontsize="small", ncols=2, loc="best")
+    stream = io.BytesIO()
+    figure.savefig(stream, format="png", dpi=110, metadata={"Software": None})
+    return stream.getvalue()
+
+
+def _style(values: Array) -> dict[str, Any]:
+    return {"marker": "." if len(values) <= 80 else None, "linewidth": 1.2}
+
+
+def _signals(panel: Axes, title: str, **signals: Array) -> None:
+    for (name, values), dashes in zip(signals.items(), ("-", "--"), strict=False):
+        for i, channel in enumerate(values.T[:_SHOWN]):
+            label = f"{name}{i}" if values.shape[1] > 1 else name
+            panel.plot(channel, dashes, label=label, **_style(values))
+    hidden = any(values.shape[1] > _SHOWN for values in signals.values())
+    panel.set_title(f"{title} {', '.join(signals)}" + f" (first {_SHOWN} channels)" * hidden)
+
+
+def _hypothesis(panel: Axes, result: Result) -> None:
+    assert result.trajectory is not None and result.witness is not None
+    controller, run = result.problem.controller, result.trajectory
+    chosen, count = controller.chosen(run.z[1:]), len(controller.gains)
+    panel.step(range(len(chosen)), chosen, where="mid", label="chosen")
+    if isinstance(controller.plant, MagnitudePlant) and run.x.shape[1] == controller.plant.nx:
+        order = controller.plant.order
+        true = (run.x[:, :order] < 0) @ 2 ** np.arange(order)[::-1]
+        panel.plot(true, ".", markersize=4, label="true")
+        if count <= 8:
+            signs = [f"{i:0{order}b}".replace("0", "+").replace("1", "−") for i in range(count)]
+            panel.set_yticks(range(count), signs)
+    else:
+        panel.yaxis.set_major_locator(MaxNLocator(integer=True))
+        if result.witness.model is not None:
+            panel.axhline(result.witness.model, color="C1", linestyle=":", label="true")
+    panel.set(title="Hypothesis", ylim=(count - 0.5, -0.5))
+
+
+def _running(panel: Axes, result: Result) -> None:
+    run = result.trajectory
+    assert run is not None
+    cost = np.cumsum(run.cost)
+    if result.gamma is not None and result.witness is not None and result.witness.x0.any():
+        panel.plot(cost - result.gamma**2 * run.energy, label="J", **_style(cost))
+        if result.bias is not None:
+            panel.axhline(result.bias, color="C3", linestyle="--", label="bias")
+        panel.set_title("Running J")
+        return
+    with np.errstate(all="ignore"):
+        gain = np.sqrt(np.maximum(cost - (result.bias or 0), 0) / run.energy)
+    gain[~np.isfinite(gain)] = np.nan
+    panel.plot(gain, label="witness", **_style(gain))
+    if result.gamma is not None:
+        panel.axhline(result.gamma, color="C3", linestyle="--", label="claimed γ")
+    if result.gain_upper not in (None, result.gamma):
+        panel.axhline(result.gain_upper or 0, color="C2", linestyle=":", label="proven bound")
+    seen = gain[gain > 0]
+    if seen.size and seen.max() > 100 * seen.min():
+        panel.set_yscale("log")
+    panel.set_title("Running gain")
+
+
+def _storage(panel: Axes, result: Result) -> None:
+    assert result.certificate is not None
+    storage = np.max(list(result.storage.values()), axis=0)
+    if len(result.storage) > 1:
+        for name, piece in result.storage.items():
+            panel.plot(piece, label=name, alpha=0.8, **_style(piece))
+    panel.plot(storage, "k", linewidth=2, label=r"$\bar V$")
+    panel.set_title(
+        rf"$\bar V$ ({result.certificate.kind} certificate, γ = {result.certificate.gamma:.5g})"
+    )

@@ -1,0 +1,67 @@
+"""A result as a headline and a few labelled lines."""
+
+from decimal import ROUND_CEILING, ROUND_FLOOR, Context, Decimal
+
+from adversary.result import Result
+
+
+def _digits(value: float, rounding: str) -> str:
+    """Seven digits, rounded so that the printed bound is still a bound."""
+    return f"{float(Context(7, rounding).create_decimal(Decimal(repr(value)))):.7g}"
+
+
+def headline(result: Result) -> str:
+    claim = "" if result.gamma is None else f"gain ≤ {_digits(result.gamma, ROUND_CEILING)}"
+    if result.bias:
+        claim += f" with bias {_digits(result.bias, ROUND_CEILING)}"
+    if result.verdict == "falsified":
+        how = "" if result.replay == "rigorous" else " (in floating point only)"
+        return f"FALSIFIED{how}: the witness breaks the claim {claim}"
+    if result.gamma is not None:
+        if result.verdict == "certified":
+            return f"CERTIFIED: {claim}, for every disturbance and horizon"
+        return f"UNDECIDED: the claim {claim} is neither falsified nor proven"
+    lower = "" if result.gain_lower is None else f"{_digits(result.gain_lower, ROUND_FLOOR)} ≤ "
+    if result.gain_upper is None:
+        return f"UNDECIDED: {lower + 'gain, and ' if lower else ''}no upper bound is proven"
+    return f"CERTIFIED: {lower}gain ≤ {_digits(result.gain_upper, ROUND_CEILING)}{claim}"
+
+
+def lines(result: Result) -> list[tuple[str, str]]:
+    """(label, text) pairs. Each figure says what kind of evidence it is."""
+    rows = [("problem", result.problem.name)] if result.problem.name else []
+    how = "rigorous replay" if result.replay == "rigorous" else "floating-point replay only"
+    if result.objective is not None:
+        rows.append(("J", f"{_digits(result.objective, ROUND_FLOOR)}  ({how})"))
+    if result.gain_lower is not None:
+        rows.append(("lower bound", f"{_digits(result.gain_lower, ROUND_FLOOR)}  ({how})"))
+    if result.certificate is not None:
+        upper = _digits(result.certificate.gamma, ROUND_CEILING)
+        rows.append(
+            ("upper bound", f"{upper}  ({result.certificate.kind} certificate, checked rigorously)")
+        )
+    if result.witness is not None and result.trajectory is not None:
+        witness = result.witness
+        about = f"{len(witness.w)} steps, Σw² = {result.trajectory.energy[-1]:.6g}"
+        about += f", from x0 = {witness.x0.tolist()}" if witness.x0.any() else ", from rest"
+        rows.append(
+            ("witness", about + ("" if witness.model is None else f", true model {witness.model}"))
+        )
+    else:
+        tightest = sorted(result.margins.items(), key=lambda entry: entry[1])[:6]
+        rows += [("margin", f"{margin:<10.3g} {name}") for name, margin in tightest]
+    if result.storage:
+        rows.append(("cross-check", "along the witness V̄ never rises, and J ≤ V̄(0, y₀)"))
+    if result.starts is not None:
+        covered = ""
+        if result.amplitudes is not None:
+            covered = ", over √Σw² from {:.3g} to {:.3g}".format(*result.amplitudes)
+        rows.append(("search", f"{result.starts} starts{covered}"))
+    rows += [("failures", f"{count} × {cause}") for cause, count in result.failures.items()]
+    return rows + [("note", note) for note in result.notes]
+
+
+def text(result: Result) -> str:
+    """The summary for a terminal. Control characters from users' text are shown as spaces."""
+    rows = [headline(result), *(f"  {label:<12} {value}" for label, value in lines(result))]
+    return "\n".join("".join(c if c.isprintable() else " " for c in row) for row in rows)

@@ -1,0 +1,1 @@
+"""Carrying out a search: workers, stopping, and checkpoints."""

@@ -1,0 +1,174 @@
+"""Run the rounds of a search, saving each finished start."""
+
+import contextlib
+import copy
+import math
+import time
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from functools import cache, lru_cache, partial
+
+import cloudpickle
+from threadpoolctl import ThreadpoolController
+
+from adversary.black_box import BlackBoxLoop
+from adversary.files.checkpoint import Checkpoint
+from adversary.files.folder import Folder
+from adversary.options import Options, Progress
+from adversary.problem import Problem
+from adversary.runs.stop import Hung, Stop
+from adversary.runs.workers import Lost, Workers, dumps, open_workers
+from adversary.search.exhaustive import worst_case
+from adversary.search.goal import Candidate, Goal
+from adversary.search.schedule import DIVERGED, State, plan, settled
+from adversary.search.starts import Outcome, Searcher, Start
+from adversary.witness import Witness, disturbance
+from controllers import FinitePlant, InputError
+from controllers.values.machine import Machine
+
+_HOPELESS = 12  # starts without any witness
+
+
+@dataclass(frozen=True)
+class Findings:
+    """The best witness, and what it took. `exact` means that no worse one exists."""
+
+    witness: Witness | None
+    starts: int | None
+    failures: dict[str, int]
+    exact: bool = False
+
+
+def search(
+    problem: Problem,
+    goal: Goal,
+    options: Options,
+    stop: Stop,
+    folder: Folder | None,
+    keep: Callable[[Witness], None],
+) -> Findings:
+    """Search until the stopping rule, the time limit or Ctrl-C. `keep` gets each new best witness."""
+    if isinstance(problem.plant, FinitePlant):
+        Checkpoint(folder, problem, goal, options.seed, []).save()
+        witness, exact = worst_case(Machine(problem.plant, problem.controller), goal, stop)
+        return Findings(witness, None, {}, exact)
+    guesses = [disturbance("A guess", w, problem._loop.nw) for w in options.guesses]
+    given = [Candidate(0.0, w, origin) for w in guesses for origin in range(len(goal.origins))]
+    saved = Checkpoint(folder, problem, goal, options.seed, guesses)
+    state, outcomes = saved.state, saved.outcomes
+
+    def witness_of(found: Candidate | None) -> Witness | None:
+        return None if found is None else Witness(*goal.origins[found.origin], found.w)
+
+    with _Runner(problem, goal, options, stop) as runner:
+        while True:
+            planned = plan(state, goal, options.seed, runner.traced, given)
+            starts = planned[: max((options.starts or 10**9) - state.done, 0)]
+            if _finished(state, goal, options):
+                starts = []
+            for start, outcome in runner.run([s for s in starts if s.index not in outcomes]):
+                found, leader = outcome.candidate, saved.leader
+                improved = (
+                    found and outcome.replayed and (leader is None or found.score > leader.score)
+                )
+                if improved:
+                    saved.leader = found
+                if not stop():  # a start that was cut short is run again on resuming
+                    outcomes[start.index] = outcome
+                saved.save()
+                best = witness_of(saved.leader)
+                if improved and best:
+                    keep(best)
+                if options.progress is not None:
+                    seconds = time.monotonic() - stop.began
+                    options.progress(
+                        Progress(
+                            state.done + len(outcomes), seconds, _value(goal, saved.leader), best
+                        )
+                    )
+            if stop() or len(starts) < len(planned):
+                break
+            state.absorb(starts, outcomes)
+            outcomes.clear()
+    final = copy.deepcopy(state)
+    final.absorb(planned, outcomes)
+    winner = saved.leader if saved.leader and saved.leader.score > final.record else final.best
+    return Findings(witness_of(winner), final.done, dict(final.failures))
+
+
+def _finished(state: State, goal: Goal, options: Options) -> bool:
+    if state.record > DIVERGED or (state.best is None and state.done >= _HOPELESS):
+        return True
+    return options.starts is None and options.time_limit is None and settled(state, goal)
+
+
+def _value(goal: Goal, found: Candidate | None) -> float | None:
+    if found is None:
+        return None
+    return math.sqrt(max(found.score, 0)) if goal.gamma is None else found.score
+
+
+class _Runner(contextlib.ExitStack):
+    """Runs starts here, or on workers."""
+
+    def __init__(self, problem: Problem, goal: Goal, options: Options, stop: Stop) -> None:
+        super().__init__()
+        self.options, self.stop = options, stop
+        self.traced = not isinstance(problem._loop, BlackBoxLoop)
+        self.searcher = Searcher(problem._loop, goal)
+        self.workers: Workers | None = None
+        if options.jobs > 1 or options.scheduler is not None:
+            self.payload = dumps((problem._loop, goal))
+            self.workers = self.enter_context(open_workers(options.jobs, options.scheduler))
+
+    def run(self, starts: list[Start]) -> Iterator[tuple[Start, Outcome]]:
+        # The first start of a traced loop takes less time than a worker needs to begin.
+        if self.workers is None or (self.traced and any(s.index == 0 for s in starts)):
+            for start in starts:
+                if start.index and self.stop():
+                    return
+                yield start, self._here(start)
+            return
+        tasks = (partial(_remote, self.payload, start, self.stop.remaining) for start in starts)
+        for position, outcome in self.workers.run(tasks, self.stop, self.options.start_timeout):
+            yield (
+                starts[position],
+                Outcome(failures={outcome.cause: 1}) if isinstance(outcome, Lost) else outcome,
+            )
+
+    def _here(self, start: Start) -> Outcome:
+        timeout = self.options.start_timeout
+        try:
+            with contextlib.nullcontext() if self.traced else self.stop.breaking_in(timeout):
+                return _guarded(self.searcher, start, self.stop)
+        except Hung:
+            return Outcome(failures={f"the black box hung for {timeout:g} s": 1})
+        except KeyboardInterrupt:
+            self.stop.interrupted = True
+            return Outcome()
+
+
+@cache
+def _libraries() -> ThreadpoolController:
+    return ThreadpoolController()
+
+
+def _guarded(searcher: Searcher, start: Start, stop: Stop) -> Outcome:
+    """Run a start on one thread, so that its sums are rounded the same way everywhere."""
+    try:
+        with _libraries().limit(limits=1):
+            return searcher.run(start, stop)
+    except InputError:
+        raise
+    except Exception as error:
+        return Outcome(failures={f"a start raised {type(error).__name__}: {error}"[:200]: 1})
+
+
+@lru_cache(2)
+def _searcher(payload: bytes) -> Searcher:
+    return Searcher(*cloudpickle.loads(payload))
+
+
+def _remote(payload: bytes, start: Start, seconds: float) -> Outcome:
+    stop = Stop(seconds)
+    return _guarded(_searcher(payload), start, stop)

@@ -1,0 +1,118 @@
+"""A loop and a goal, ready to score batches of disturbances in floating point."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from functools import cached_property
+
+import casadi as ca
+import numpy as np
+
+from adversary.black_box import OVERFLOW, BlackBoxLoop
+from adversary.search.goal import Candidate, Goal, energies, padded
+from adversary.search.scan import Scan
+from controllers.checks import Array
+from controllers.graph.modes import Modes
+from controllers.graph.program import Program
+from controllers.loop import ClosedLoop
+
+
+class Arena(ABC):
+    """`size` is the work of one step, in operations. `stopped()` tells a method to wrap up."""
+
+    size: int
+
+    def __init__(self, loop: ClosedLoop | BlackBoxLoop, goal: Goal) -> None:
+        self.loop, self.goal, self.nw = loop, goal, loop.nw
+        self.stopped: Callable[[], bool] = lambda: False
+
+    @abstractmethod
+    def simulate(self, w: Array, origin: int) -> tuple[Array, Array]:
+        """Each run's total cost, and how many of its stage costs came before any overflow or NaN."""
+
+    @abstractmethod
+    def response(self, w: Array, origin: int) -> Array:
+        """The signals that the cost weighs, for one run, with a row per step."""
+
+    def score(self, w: Array, origin: int) -> Array:
+        """The score of each disturbance, or of its prefix where the run had to be cut."""
+        cost, stages = self.simulate(w, origin)
+        if (stages <= w.shape[1]).any():
+            w = w * (np.arange(w.shape[1]) < stages[:, None] - 1)[..., None]
+        return np.where(stages > 0, self.goal.score(cost, energies(w)), -np.inf)
+
+    def best(self, w: Array, origin: int) -> Candidate:
+        """The best of a batch, after projection onto the limits."""
+        w = self.goal.project(w)
+        scores = self.score(w, origin)
+        return Candidate(float(scores.max()), w[scores.argmax()].copy(), origin)
+
+    def affordable(self, work: float, steps: int, low: int, high: int) -> int:
+        """How many runs of this length fit in the work, within the given bounds."""
+        return int(np.clip(work / ((self.size + 40 * self.nw) * (steps + 1)), low, high))
+
+
+class TracedArena(Arena):
+    """A CasADi loop. Its graph is simplified here, which the rigorous replay's never is."""
+
+    loop: ClosedLoop
+
+    def __init__(self, loop: ClosedLoop, goal: Goal) -> None:
+        super().__init__(loop, goal)
+        self.origins = [loop.state(*origin) for origin in goal.origins]
+        s, w = ca.SX.sym("s", loop.size), ca.SX.sym("w", loop.nw)
+        following, cost, _, u = loop.function(s, w)
+        self.step = ca.Function("step", [s, w], [ca.densify(following), ca.densify(cost)])
+        # The carry is (state, running cost, last cost before overflow, stages counted).
+        total, kept, stages = ca.SX.sym("total"), ca.SX.sym("kept"), ca.SX.sym("stages")
+        good = total + cost < OVERFLOW
+        sums = [total + cost, ca.if_else(good, total + cost, kept), stages + good]
+        self.advance = Scan(ca.vertcat(s, total, kept, stages), w, ca.vertcat(following, *sums))
+        self.trace = Scan(s, w, following, ca.vertcat(s, cost, u))
+        self.size = self.advance.size
+
+    def carry(self, origin: int) -> Array:
+        return np.append(self.origins[origin], np.zeros(3))
+
+    def simulate(self, w: Array, origin: int) -> tuple[Array, Array]:
+        last, _ = self.advance(self.carry(origin), padded(w, w.shape[1] + 1))
+        return last[:, -2], last[:, -1]
+
+    def states(self, w: Array, origin: int) -> tuple[Array, Array]:
+        """The states and stage costs of one run, for t = 0 … T."""
+        rows = self.trace(self.origins[origin], padded(w, len(w) + 1)[None])[1][0]
+        return rows[:, : self.loop.size], rows[:, self.loop.size]
+
+    def response(self, w: Array, origin: int) -> Array:
+        rows = self.trace(self.origins[origin], padded(w, len(w) + 1)[None])[1][0]
+        return np.hstack([rows[:, : self.loop.nx], rows[:, self.loop.size + 1 :]])
+
+    @cached_property
+    def program(self) -> Program:
+        return Program.of(self.step)
+
+    @cached_property
+    def modes(self) -> Modes:
+        return Modes.of(self.program)
+
+
+class BlackBoxArena(Arena):
+    """A loop that runs in Python, one disturbance at a time."""
+
+    loop: BlackBoxLoop
+    size = 4000
+
+    def simulate(self, w: Array, origin: int) -> tuple[Array, Array]:
+        cost, stages = np.zeros(len(w)), np.zeros(len(w))
+        for i, disturbance in enumerate(w):
+            if i and self.stopped():
+                break
+            run = self.loop.run(*self.goal.origins[origin], disturbance)
+            if run is not None:
+                cost[i], stages[i] = run.cost.sum(), len(run.cost)
+        return cost, stages
+
+    def response(self, w: Array, origin: int) -> Array:
+        run = self.loop.run(*self.goal.origins[origin], w)
+        return (
+            np.zeros((1, 1)) if run is None else np.hstack([run.x if run.x.size else run.y, run.u])
+        )

@@ -1,0 +1,118 @@
+"""Forward beam search: grow disturbances one step at a time, keeping a diverse set of prefixes.
+
+A switch makes the objective jump, which gradients do not see. Sampling each step does.
+"""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from adversary.search.arena import TracedArena
+from adversary.search.goal import padded
+from controllers.checks import Array
+
+_BRANCHES = 12
+_FEATURES = 6
+
+
+def beam(
+    arena: TracedArena, rng: np.random.Generator, steps: int, work: float, origin: int
+) -> Array:
+    """The best prefixes of a few different lengths, continued with zeros."""
+    goal, n = arena.goal, arena.loop.size
+    lookahead = int(rng.integers(3, 8))
+    width = arena.affordable(work / _BRANCHES / (lookahead + 3), steps, 8, 4000)
+    count = width * _BRANCHES
+    amplitude = float(goal.amplitudes(rng, 1)[0]) / steps ** rng.uniform(0, 0.5)
+    if goal.peak < np.inf and rng.random() < 0.7:
+        amplitude = goal.peak
+    cells = _Cells(arena, rng, width)
+    thrift = rng.random() if goal.gamma is not None and goal.at_rest else 0.0
+
+    carry, energy, recent = arena.carry(origin)[None], np.zeros(1), np.zeros(1)
+    history: list[tuple[NDArray[np.intp], Array]] = []
+    finishes: list[tuple[float, int, Array]] = []
+    for t in range(steps):
+        parent = np.arange(count) % len(carry)
+        w = _moves(arena, rng, recent[parent], amplitude, energy[parent])
+        step_energy = np.einsum("bi,bi->b", w, w)
+        energy = energy[parent] + step_energy
+        carry, _ = arena.advance(carry[parent], w[:, None])
+        ahead, _ = arena.advance(carry, np.zeros((count, min(lookahead, steps - t), arena.nw)))
+        score = goal.score(ahead[:, -2], energy)
+        top = int(score.argmax())
+        finishes.append((score[top], parent[top], w[top]))
+        if thrift and score[top] > 0:  # energy spent now is missing later
+            spent = energy / goal.high if goal.high < goal.peak**2 * steps * arena.nw else 0
+            score = score - thrift * score[top] * spent
+        kept = cells.best_of_each(carry[:, :n], energy, score)
+        history.append((parent[kept], w[kept]))
+        recent = np.sqrt(0.5 * recent[parent] ** 2 + step_energy)[kept]
+        carry, energy = carry[kept], energy[kept]
+        if not len(kept) or energy.max() > 1e80 or arena.stopped():
+            break
+
+    found = []
+    for end in np.argsort([-finish[0] for finish in finishes])[:8]:
+        _, index, last = finishes[end]
+        rows = [last]
+        for parents, moves in reversed(history[:end]):
+            rows.append(moves[index])
+            index = parents[index]
+        found.append(padded(np.array(rows[::-1]), steps))
+    return np.array(found)
+
+
+def _moves(
+    arena: TracedArena, rng: np.random.Generator, recent: Array, amplitude: float, used: Array
+) -> Array:
+    """Random next steps over several orders of magnitude, about the size of the last few."""
+    goal, count = arena.goal, len(recent)
+    fresh = (recent == 0) if goal.scale_free else (recent == 0) | (rng.random(count) < 0.4)
+    size = np.where(fresh, amplitude, recent) * np.exp(rng.normal(-0.2, 1.0, count))
+    w = rng.standard_normal((count, arena.nw)) * size[:, None]
+    w[rng.random(count) < 0.04] = 0
+    if arena.nw > 1:  # often a single channel matters
+        w *= (rng.random(w.shape) < 0.5) | (rng.random((count, 1)) < 0.6)
+    if goal.scale_free:
+        return w
+    w = np.clip(w, -goal.peak, goal.peak)
+    room = np.maximum(goal.high - used, 0) / np.maximum(np.einsum("bi,bi->b", w, w), 1e-300)
+    return w * np.sqrt(np.minimum(room, 1))[:, None]
+
+
+class _Cells:
+    """A random grid on the state space, whose fineness adapts until the beam is just filled."""
+
+    def __init__(self, arena: TracedArena, rng: np.random.Generator, width: int) -> None:
+        self.rng, self.width, self.fineness = rng, width, 2.0
+        self.crowding = rng.uniform(1.5, 5)
+        degrees = arena.loop.degrees if arena.goal.scale_free else None
+        self.powers = None if degrees is None else np.array(degrees) / 2
+
+    def best_of_each(self, states: Array, energy: Array, score: Array) -> NDArray[np.intp]:
+        """The best prefix in each cell, for the best `width` cells."""
+        order = np.argsort(-score)
+        order = order[score[order] > -np.inf]
+        if not len(order):
+            return order
+        features, energy = states[order], energy[order, None]
+        if self.powers is None:
+            features = np.hstack([features, energy])
+        else:  # prefixes that differ only in scale belong in one cell
+            features = features * np.exp(-np.log(energy) * self.powers)
+        features = np.fmin(np.fmax(features, -1e150), 1e150)
+        leaders = features[: 2 * self.width]
+        spread = np.abs(leaders - leaders.mean(axis=0)).mean(axis=0)
+        varying = spread > 0
+        features = np.arcsinh(features[:, varying] / spread[varying])
+        if features.shape[1] > _FEATURES:
+            mixing = self.rng.standard_normal((features.shape[1], _FEATURES))
+            features = features @ mixing / np.sqrt(features.shape[1])
+        size = features.shape[1]
+        keys = np.floor(features * self.fineness + self.rng.random(size)) @ self.rng.random(size)
+        first = np.sort(np.unique(keys, return_index=True)[1])
+        self.fineness *= np.clip(self.crowding * self.width / len(first), 0.5, 2) ** (
+            1 / max(size, 2)
+        )
+        self.fineness = min(self.fineness, 1e3)
+        return order[first[: self.width]]

@@ -1,0 +1,102 @@
+"""What a search maximises, and over which disturbances."""
+
+import math
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from controllers.checks import Array
+
+_INSIDE = 1 - 2.0**-40  # keeps a rounded sum of squares within its limit
+
+
+class Candidate(NamedTuple):
+    """A disturbance, its score, and the index of its initial state and model in `Goal.origins`."""
+
+    score: float
+    w: Array
+    origin: int
+
+
+@dataclass(frozen=True, eq=False)
+class Goal:
+    """Maximise the gain (`gamma` is None) or J, with low ≤ Σw² ≤ high and |w_i| ≤ peak.
+
+    A scale-free goal is the gain of a homogeneous loop from rest. Its energy is fixed at `high`.
+    """
+
+    gamma: float | None
+    bias: float
+    horizon: int
+    low: float
+    high: float
+    peak: float
+    origins: list[tuple[Array, int | None]]
+    at_rest: bool
+    scale_free: bool
+
+    def score(self, cost: Array, energy: Array) -> Array:
+        """The squared gain, or J.
+
+        From rest, a negative J rises towards the empty disturbance, which shows nothing. It is
+        replaced by J per unit energy, which leads to the disturbances that come closest.
+        """
+        with np.errstate(all="ignore"):
+            if self.gamma is None:
+                score = np.where(energy > 0, (cost - self.bias) / energy, -np.inf)
+            else:
+                score = cost - self.gamma**2 * energy
+                score = np.where(score > 0, score, score / energy) if self.at_rest else score
+        return np.where(np.isnan(score), -np.inf, score)
+
+    def price(self, cost: float, energy: float) -> tuple[float, float]:
+        """(λ, c) such that the score changes as c·(cost − λ·energy) does, to first order."""
+        if self.gamma is None:
+            return (cost - self.bias) / energy, 1 / energy
+        if self.at_rest and cost <= self.gamma**2 * energy:
+            return cost / energy, 1 / energy
+        return self.gamma**2, 1.0
+
+    def project(self, w: Array) -> Array:
+        """Bring each disturbance w[batch, steps, nw] within the limits."""
+        limited = self.peak < math.inf
+        if limited and not self.scale_free:
+            w = np.clip(w, -self.peak, self.peak)
+        energy = energies(w)
+        wanted = np.clip(energy, self.low * _INSIDE, self.high * _INSIDE)
+        factor = np.sqrt(wanted / np.where(energy > 0, energy, np.inf))
+        if limited:
+            largest = np.maximum(np.abs(w).max(axis=(1, 2)), 1e-300)
+            factor = np.minimum(factor, self.peak / largest)
+            return np.clip(w * factor[:, None, None], -self.peak, self.peak)
+        return w * factor[:, None, None]
+
+    def amplitudes(self, rng: np.random.Generator, count: int) -> Array:
+        """Random values of sqrt(Σw²): spread evenly over the decades, and often at the limit."""
+        low, high = math.sqrt(self.low or self.high * 1e-12), math.sqrt(self.high)
+        spread = low * (high / low) ** rng.random(count)
+        return np.where(rng.random(count) < 0.3, high, spread)
+
+
+def energies(w: Array) -> Array:
+    """Σw² for each disturbance in a batch."""
+    return np.einsum("bti,bti->b", w, w)
+
+
+def padded(w: Array, steps: int) -> Array:
+    """Disturbances cut or continued with zeros to this many steps."""
+    result = np.zeros((*w.shape[:-2], steps, w.shape[-1]))
+    result[..., : w.shape[-2], :] = w[..., :steps, :]
+    return result
+
+
+def envelope(signal: Array, decay: float = 0.5) -> Array:
+    """The local size of a signal, with time along the first axis. It decays away from each peak."""
+    size, shift = np.abs(signal), 1
+    while shift < min(len(signal), 64):
+        before = size * decay**shift
+        np.maximum(size[shift:], before[:-shift], out=size[shift:])
+        np.maximum(size[:-shift], before[shift:], out=size[:-shift])
+        shift *= 2
+    return size

@@ -1,0 +1,75 @@
+"""Run a step function over time for a batch of inputs. This is the hot path."""
+
+import time
+from functools import cache, lru_cache
+from typing import Any
+
+import casadi as ca
+import numpy as np
+
+from adversary.search.native import compile_scan
+from controllers.checks import Array
+from controllers.graph.program import Program
+
+_MAX_COMPILED = 20_000  # instructions; past this a compiler takes many seconds
+_CHUNK = 2**20  # doubles of work memory for one call of the virtual machine
+
+
+class Scan:
+    """Repeats (carry, input) → (next carry, output).
+
+    It starts in CasADi's virtual machine, and compiles itself once it has spent there about as
+    long as compiling will take.
+    """
+
+    def __init__(self, carry: ca.SX, given: ca.SX, following: ca.SX, output: Any = None) -> None:
+        outputs = [ca.densify(following), ca.SX(0, 1) if output is None else ca.densify(output)]
+        self.function = ca.Function("scan", [carry, given], outputs, {"cse": True})
+        self.size: int = self.function.n_instructions()
+        self._carried, self._emitted = carry.numel(), outputs[1].numel()
+        self._patience = 0.02 + 1e-4 * self.size if self.size <= _MAX_COMPILED else np.inf
+        self._compiled: Any = None
+        self._over_time = cache(self._make_over_time)
+        self._machine = lru_cache(32)(self._make_machine)
+
+    def __call__(self, carry: Array, inputs: Array) -> tuple[Array, Array]:
+        """Map carry[batch, n] and inputs[batch, steps, m] to the last carry and every output."""
+        batch, steps, _ = inputs.shape
+        inputs = np.ascontiguousarray(inputs, dtype=float)
+        last, outputs = np.empty((batch, self._carried)), np.empty((batch, steps, self._emitted))
+        last[:] = carry
+        if self._patience <= 0:
+            self.compile()
+        if self._compiled is not None:
+            self._compiled(batch, steps, last.ctypes.data, inputs.ctypes.data, outputs.ctypes.data)
+            return last, outputs
+        began, chunk = time.perf_counter(), max(1, _CHUNK // (steps * self._carried))
+        for first in range(0, batch, chunk):
+            part = slice(first, first + chunk)
+            initial = last[part].copy()
+            buffer, evaluate = self._machine(steps, len(initial))
+            buffer.set_arg(0, initial.data)
+            buffer.set_arg(1, inputs[part].data)
+            buffer.set_res(0, last[part].data)
+            if self._emitted:
+                buffer.set_res(1, outputs[part].data)
+            evaluate()
+        self._patience -= time.perf_counter() - began
+        return last, outputs
+
+    def compile(self) -> bool:
+        """Compile now, and say whether that worked."""
+        self._patience = np.inf
+        self._compiled = compile_scan(Program.of(self.function), self._carried)
+        return self._compiled is not None
+
+    def _make_over_time(self, steps: int) -> ca.Function:
+        if steps == 1:
+            return self.function
+        carry = ca.MX.sym("carry", self._carried)
+        inputs = ca.MX.sym("inputs", self.function.numel_in(1), steps)
+        carries, outputs = self.function.mapaccum(steps)(carry, inputs)
+        return ca.Function("over_time", [carry, inputs], [carries[:, -1], outputs])
+
+    def _make_machine(self, steps: int, batch: int) -> Any:
+        return self._over_time(steps).map(batch).buffer()

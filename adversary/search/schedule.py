@@ -1,0 +1,133 @@
+"""Plan the starts, in rounds.
+
+A round is planned from the seed and the outcomes of the earlier rounds, never from a clock. So
+the result is the same however the starts are spread over workers, or over a resumed run.
+"""
+
+from collections import Counter
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from adversary.search.goal import Candidate, Goal
+from adversary.search.starts import Outcome, Start
+
+DIVERGED = 1e90
+_FRESH = ("shapes", "beam", "evolve")
+# Each method's share of the starts, before any has found anything.
+_TRACED = {"shapes": 1.0, "beam": 3.0, "evolve": 2.0, "breed": 3.0, "repeat": 1.0, "refine": 1.0}
+_BLACK_BOX = {"shapes": 1.0, "evolve": 1.0, "breed": 2.0, "repeat": 0.5, "cma": 2.0}
+_POOL = 10
+
+
+@dataclass
+class State:
+    """All that the finished rounds have learnt. A checkpoint stores this."""
+
+    done: int = 0
+    improved_at: int = 0
+    best: Candidate | None = None
+    pool: list[Candidate] = field(default_factory=list)
+    credit: dict[str, float] = field(default_factory=dict)
+    failures: Counter[str] = field(default_factory=Counter)
+
+    @property
+    def record(self) -> float:
+        return -np.inf if self.best is None else self.best.score
+
+    def absorb(self, starts: list[Start], outcomes: dict[int, Outcome]) -> None:
+        """Take in the outcomes of a round, in the order of its starts."""
+        record = self.record
+        self.credit = {method: 0.7 * value for method, value in self.credit.items()}
+        for start in starts:
+            if start.index not in outcomes:
+                continue
+            outcome = outcomes[start.index]
+            self.done += 1
+            self.failures.update(outcome.failures)
+            found = outcome.candidate
+            if found is None:
+                continue
+            if outcome.replayed and found.score > self.record:
+                self.best = found
+            if outcome.replayed and found.score - 1e-5 * abs(found.score) > record:
+                self.improved_at = self.done
+                self.credit[start.method] = self.credit.get(start.method, 0.0) + 1
+            self._keep(found)
+
+    def _keep(self, found: Candidate) -> None:
+        """Keep the best candidates of each origin, but only one from each narrow band of scores."""
+        rivals = [c for c in self.pool if c.origin == found.origin]
+        kept: list[Candidate] = []
+        for candidate in sorted([*rivals, found], key=lambda c: -c.score):
+            if not kept or candidate.score < kept[-1].score - 1e-4 * abs(kept[-1].score):
+                kept.append(candidate)
+        others = [c for c in self.pool if c.origin != found.origin]
+        self.pool = sorted(others + kept[:_POOL], key=lambda c: -c.score)
+
+
+def settled(state: State, goal: Goal) -> bool:
+    """The default rule for stopping: many starts, of which the later half found nothing better."""
+    least = 40 + 4 * len(goal.origins)
+    return state.done >= min(max(least, 2 * state.improved_at), 3 * least)
+
+
+def plan(state: State, goal: Goal, seed: int, traced: bool, given: list[Candidate]) -> list[Start]:
+    """The next round. Early rounds are small and cheap, so that a good witness comes soon."""
+    rng = np.random.default_rng([seed, state.done, 1])
+    origins, N = range(len(goal.origins)), goal.horizon
+    effort = float(np.clip(state.done / (12 + 2 * len(origins)), 0.15, 4))
+    starts: list[Start] = []
+
+    def add(method: str, steps: int, origin: int, parents: list[Candidate]) -> None:
+        index = state.done + len(starts)
+        starts.append(
+            Start(index, seed, method, min(steps, N), origin, effort, parents, state.record)
+        )
+
+    if not state.done:
+        for origin in origins:
+            add("shapes", N, origin, [])
+            if parents := [c for c in given if c.origin == origin]:
+                add("given", N, origin, parents)
+        return starts
+
+    base = _TRACED if traced else _BLACK_BOX
+    shares = np.array(
+        [share * (1 + state.credit.get(method, 0.0)) for method, share in base.items()]
+    )
+    count = int(np.clip(state.done // 2, 2, max(8, min(state.done // 4, 128))))
+    for method in _deal(list(base), shares, count, rng):
+        if method in _FRESH or not state.pool:
+            explored = state.pool and rng.random() < 0.5
+            origin = state.pool[0].origin if explored else int(rng.integers(len(origins)))
+            add(method if method in _FRESH else "shapes", _horizon(rng, N, state.done), origin, [])
+            continue
+        parent = state.pool[min(int(rng.geometric(0.5)), len(state.pool)) - 1]
+        others = [c for c in state.pool if c.origin == parent.origin and c.score < parent.score]
+        steps = N if method in ("repeat", "refine") else _room(parent, rng)
+        add(method, steps, parent.origin, [parent, *others[:3]] if method == "breed" else [parent])
+    return starts
+
+
+def _deal(
+    methods: list[str], shares: np.ndarray, count: int, rng: np.random.Generator
+) -> list[str]:
+    """Methods in proportion to their shares, with as little chance as possible."""
+    marks = (np.arange(count) + rng.random()) / count
+    return [methods[i] for i in np.searchsorted(np.cumsum(shares) / shares.sum(), marks)]
+
+
+def _horizon(rng: np.random.Generator, horizon: int, done: int) -> int:
+    """Short horizons are cheaper and easier, and their witnesses extend to long ones."""
+    longest = min(horizon, 24 + 4 * done)
+    if longest <= 12 or rng.random() < 0.4:
+        return longest
+    return int(12 * 2 ** rng.integers(int(np.log2(longest / 12)) + 1))
+
+
+def _room(parent: Candidate, rng: np.random.Generator) -> int:
+    """A horizon that holds the parent's disturbance, with room to grow."""
+    size = np.abs(parent.w).max(axis=1, initial=0)
+    used = np.flatnonzero(size >= 1e-3 * size.max(initial=0)).max(initial=0) + 1
+    return 8 * int(used * rng.uniform(1.1, 2) / 8 + 2)

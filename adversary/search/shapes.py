@@ -1,0 +1,82 @@
+"""Structured disturbances: pulses, steps, waves, the linearisation's worst input, and repeats."""
+
+import numpy as np
+
+from adversary.search.arena import Arena
+from adversary.search.goal import energies, padded
+from controllers.checks import Array
+
+
+def classic(arena: Arena, rng: np.random.Generator, steps: int, count: int, origin: int) -> Array:
+    """`count` shapes at random amplitudes, in random directions."""
+    t, column = np.arange(steps), (count, 1)
+    frequency = np.pi * np.where(
+        rng.random(column) < 0.5, rng.random(column), steps ** -rng.random(column)
+    )
+    frequency[rng.random(count) < 0.15] = 0
+    frequency[rng.random(count) < 0.05] = np.pi
+    phase = 2 * np.pi * rng.random((count, 1, arena.nw))
+    waves = np.cos((frequency * t)[..., None] + phase) * rng.standard_normal((count, 1, arena.nw))
+    style = rng.random(count)
+    waves[style < 0.25] = np.sign(waves[style < 0.25])
+    waves[style > 0.85] = rng.standard_normal(waves[style > 0.85].shape)
+    length = np.ceil(steps ** np.minimum(1.6 * rng.random(column), 1))
+    arch = np.sin(np.pi * (t + 1) / (length + 1))
+    growth = np.exp(rng.normal(0, 3, column) * np.minimum(t / length, 1))
+    window = np.choose(rng.integers(3, size=column), [np.ones(1), arch, growth]) * (t < length)
+    shapes = waves * window[..., None]
+    # The simplest come first, whatever the count: ±impulse, ±step, and the resonance.
+    simplest = [np.outer(shape, np.ones(arena.nw)) for shape in (t == 0, t >= 0)]
+    resonance = _resonance(arena, steps, origin)
+    fixed = np.array([sign * w for w in (*simplest, resonance) for sign in (1, -1)])
+    copies = 1 if arena.goal.scale_free else max(1, count // 48)
+    fixed = np.tile(fixed, (copies, 1, 1))[:count]
+    shapes[: len(fixed)] = fixed
+    size = np.sqrt(np.maximum(energies(shapes), 1e-300))
+    shapes *= (arena.goal.amplitudes(rng, count) / size)[:, None, None]
+    if arena.goal.peak < np.inf:  # overdriven shapes become bang-bang when they are clipped
+        shapes[rng.random(count) < 0.3] *= 10
+    return shapes
+
+
+def _resonance(arena: Arena, steps: int, origin: int) -> Array:
+    """An arch of the sinusoid that the response to small impulses amplifies most."""
+    length = min(steps, 512)
+    pulses = np.zeros((arena.nw, length, arena.nw))
+    pulses[:, 0] = np.eye(arena.nw) * np.sqrt(arena.goal.low or arena.goal.high * 1e-12)
+    if arena.nw > 32:
+        return np.zeros((steps, arena.nw))
+    rest, *responses = (arena.response(w, origin) for w in (0 * pulses[0], *pulses))
+    if any(response.shape != rest.shape for response in responses):
+        return np.zeros((steps, arena.nw))
+    change = np.stack(responses, axis=-1) - rest[..., None]
+    change = np.nan_to_num(change / np.abs(change).max(), posinf=0, neginf=0)
+    spectrum = np.fft.rfft(change, 4 * length + 4, axis=0)
+    worst = int(np.square(np.abs(spectrum)).sum(axis=(1, 2)).argmax())
+    direction = np.linalg.svd(spectrum[worst])[2][0].conj()
+    t = np.arange(steps)[:, None]
+    wave = direction * np.exp(2j * np.pi * worst / (4 * length + 4) * t)
+    return wave.real * np.sin(np.pi * (t + 1) / (steps + 1))
+
+
+def repeats(w: Array, rng: np.random.Generator, steps: int, count: int, growing: bool) -> Array:
+    """Longer disturbances, each repeating one stretch of w several times and then finishing it.
+
+    Each repeat may flip its sign and, if `growing`, carry on the growth of w.
+    """
+    t, column = np.arange(steps), (count, 1)
+    size = np.abs(w).max(axis=1)
+    used = int(np.flatnonzero(size >= 1e-3 * size.max())[-1]) + 1
+    period = np.ceil(used ** rng.random(column) - 0.5).astype(int)
+    start = (rng.random(column) * (used - period + 1)).astype(int)
+    most = np.maximum(steps - np.where(rng.random(column) < 0.5, used, len(w)), 0) // period
+    times = np.where(rng.random(column) < 0.6, most, (rng.random(column) * (most + 1)).astype(int))
+    lap = np.clip((t - start) // period, 0, times)
+    source = padded(w, max(steps, 2 * len(w)) + 1)
+    first, second = source[start[:, 0]], source[(start + period)[:, 0]]
+    ratio = (first * second).sum(axis=1) / np.maximum((first * first).sum(axis=1), 1e-300)
+    factor = np.where(ratio < 0, -1.0, 1.0)
+    if growing:
+        limit = 1e6 ** (1 / np.maximum(times[:, 0], 1))
+        factor = np.where(rng.random(count) < 0.7, np.clip(ratio, -limit, limit), factor)
+    return source[t - lap * period] * (factor[:, None] ** lap)[..., None]

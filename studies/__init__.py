@@ -1,0 +1,1 @@
+"""Runnable experiments, written against the public API only."""

@@ -7,25 +7,25 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from adversary.problem import Problem as Problem
-    from adversary.result import Result as Result
-    from adversary.witness import Witness as Witness
-    from adversary.options import Progress as Progress
-    from adversary.attack import gain as gain
     from adversary.attack import falsify as falsify
-    from adversary.examine import certify as certify
-    from adversary.examine import simulate as simulate
-    from adversary.examine import replay as replay
-    from adversary.files.problems import load as load
+    from adversary.attack import gain as gain
     from adversary.design import synthesize as synthesize
-    from adversary.lti import refute_lti as refute_lti
-    from adversary.minmax import tune as tune
-    from adversary.minmax import Tuning as Tuning
-    from adversary.runs.sweeps import sweep as sweep
-    from adversary.testing import assert_gain_below as assert_gain_below
-    from adversary.errors import SearchError as SearchError
     from adversary.errors import CertificateViolated as CertificateViolated
     from adversary.errors import Interrupted as Interrupted
+    from adversary.errors import SearchError as SearchError
+    from adversary.examine import certify as certify
+    from adversary.examine import replay as replay
+    from adversary.examine import simulate as simulate
+    from adversary.files.problems import load as load
+    from adversary.lti import refute_lti as refute_lti
+    from adversary.minmax import Tuning as Tuning
+    from adversary.minmax import tune as tune
+    from adversary.options import Progress as Progress
+    from adversary.problem import Problem as Problem
+    from adversary.result import Result as Result
+    from adversary.runs.sweeps import sweep as sweep
+    from adversary.testing import assert_gain_below as assert_gain_below
+    from adversary.witness import Witness as Witness
     from controllers.errors import InputError as InputError
 
 _HOMES = {

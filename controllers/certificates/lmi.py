@@ -33,7 +33,7 @@ from controllers.controller import Controller
 from controllers.errors import InputError
 from controllers.information import InformationState
 from controllers.plant import Plant
-from controllers.plants.model_set import per_model, ModelSet
+from controllers.plants.model_set import ModelSet, per_model
 from controllers.policies.adaptive import CertaintyEquivalent
 from controllers.trajectory import Trajectory
 

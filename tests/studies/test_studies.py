@@ -1,0 +1,56 @@
+import csv
+from pathlib import Path
+
+import pytest
+
+from studies import cross_check, gallery, lti_refutation, lti_search, paper_simulation
+from studies.benchmark import __main__ as benchmark
+from studies.benchmark import loops, scores
+
+
+def quick(study, name):
+    study.main(["--quick", "--out", "."])
+    assert Path(f"{name}_quick.png").stat().st_size > 5000
+    with open(f"{name}_quick.csv", encoding="utf-8") as file:
+        return list(csv.DictReader(file))
+
+
+def test_paper_simulation():
+    [row] = quick(paper_simulation, "paper_simulation")
+    assert float(row["gain (replayed)"]) == pytest.approx(2.394224, abs=1e-6)
+    assert float(row["largest step of V̄"]) <= 0
+
+
+def test_cross_check():
+    rows = quick(cross_check, "cross_check")
+    assert [float(r["witness"]) <= float(r["tight bound"]) < float(r["lemma"]) for r in rows] == [
+        True
+    ] * 2
+
+
+def test_the_misprints_are_falsified_and_the_correction_is_not():
+    rows = quick(gallery, "gallery")
+    assert [row["verdict at γ = 4"] for row in rows] == ["falsified"] * 5 + ["undecided"]
+    sines = [float(row["the paper's sine, N = 40"]) for row in rows]
+    assert min(sines[:2]) > 1000 and sines[-1] == pytest.approx(2.394224, abs=1e-6)
+
+
+def test_lti_refutation():
+    rows = quick(lti_refutation, "lti_refutation")
+    assert [row["refuted"] for row in rows] == ["2"] * 9 + ["6"]
+
+
+def test_lti_search():
+    short, long = quick(lti_search, "lti_search")
+    assert float(long["order 1"]) > float(short["order 1"]) > 1
+
+
+def test_the_benchmark_runs_every_contestant():
+    [row] = quick(benchmark, "benchmark")
+    assert all(float(row[name]) <= 100.1 for name in ("adversary", "ipopt", "cma", "psy-taliro"))
+    assert len([case.build() for case in loops.CASES.values()]) >= 12
+
+
+def test_benchmark_times_are_medians_that_count_misses():
+    trials = [{"curve": [(1, 5), (2, 9.995)]}, {"curve": [(4, 10)]}, {"curve": [(1, 9)]}]
+    assert scores.time_to(trials, 10) == 4 and scores.time_to(trials, 11) == float("inf")

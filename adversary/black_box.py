@@ -14,7 +14,7 @@ OVERFLOW = 1e120  # every run is cut before its cost passes this
 
 
 class BlackBoxLoop:
-    """Steps the parts in Python. `failures` counts the runs that an exception or a NaN cut short."""
+    """Steps the parts in Python. `failures` counts runs cut short by an exception or a NaN."""
 
     degrees = None
 

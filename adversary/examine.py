@@ -89,7 +89,8 @@ def replay(
 
     A file's own problem is used unless one is given. No code is ever run on a file's say-so.
     """
-    options, notes = Options(), []
+    options = Options()
+    notes: list[str] = []
     if not isinstance(witness, Witness):
         stored = read_witness(Path(witness))
         problem, notes = stored.problem_to_use(problem)
@@ -128,7 +129,7 @@ def _examine(
     failures = dict(getattr(loop, "failures", {}))
     if not replays:
         raise SearchError(
-            f"The loop is undefined at its initial state ({', '.join(failures) or 'NaN or overflow'}). "
+            f"The loop is undefined at x0 ({', '.join(failures) or 'NaN or overflow'}). "
             "Check the model, or start from another x0."
         )
     worst = max(replays, key=lambda found: float(found.cost))

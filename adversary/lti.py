@@ -61,7 +61,8 @@ def refute_lti(controller: Any, gamma: float, *, max_horizon: int = HORIZON_LIMI
         if steps == max_horizon:
             raise InputError(
                 f"γ = {gamma:g} needs more than the horizon limit of {max_horizon:,} steps, which "
-                f"reach a gain of {reached:.6g}. Lower γ, or raise --max-horizon (up to {MAX_HORIZON:,})."
+                f"reach a gain of {reached:.6g}. Lower γ, or raise --max-horizon "
+                f"(up to {MAX_HORIZON:,})."
             )
         steps = min(4 * steps, max_horizon)
 

@@ -27,7 +27,7 @@ Loop = ClosedLoop | BlackBoxLoop
 
 
 class Problem:
-    """A plant and its controller, or a whole-loop `Simulator`, with an optional certificate to check.
+    """A plant and its controller, or a whole-loop `Simulator`, with an optional certificate.
 
     Either part may be a python-control or scipy.signal system. `dt` is the period at which to
     sample continuous ones.
@@ -42,8 +42,10 @@ class Problem:
         name: str | None = None,
         dt: float | None = None,
     ) -> None:
-        self.plant = as_plant(plant, dt=dt) if is_system(plant) else plant
-        self.controller = as_controller(controller, dt=dt) if is_system(controller) else controller
+        self.plant: Any = as_plant(plant, dt=dt) if is_system(plant) else plant
+        self.controller: Any = (
+            as_controller(controller, dt=dt) if is_system(controller) else controller
+        )
         self.certificate, self.name = certificate, name
         self._source: str | None = None  # the PROBLEM argument that loads it again
         self._notes: tuple[str, ...] = ()  # how a file was read, for every result to repeat
@@ -65,7 +67,7 @@ class Problem:
         )
 
     def initial_state(self, x0: Any = None, model: int = 0) -> Array:
-        """The state of `step_function` for the plant state x0 (rest by default) and a true model."""
+        """The state of `step_function` for a plant state (rest by default) and a true model."""
         loop = self._traced()
         x0 = np.zeros(loop.nx) if x0 is None else checks.vector("x0", x0, loop.nx)
         return loop.state(x0, checks.count("model", model, 0, loop.n_models - 1))
@@ -108,7 +110,7 @@ def require_problem(problem: Any) -> Problem:
     """`problem`, if it is one."""
     if not isinstance(problem, Problem):
         raise InputError(
-            f"Expected a Problem, but got {type(problem).__name__}. Use Problem(plant, controller), "
+            f"Expected a Problem, not {type(problem).__name__}. Use Problem(plant, controller), "
             'or load("magnitude") for an example or a file.'
         )
     return problem

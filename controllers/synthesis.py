@@ -93,7 +93,8 @@ def design_model_set(plant: ModelSet) -> Design:
 def design_finite(plant: FinitePlant) -> Design:
     """The policy of exact value iteration from rest, at the least γ for which V = 0."""
     rest, y0 = [0.0] + [-math.inf] * (plant.n_states - 1), float(plant.measurements[0])
-    refuted, unsettled = [0.0], []
+    refuted = [0.0]
+    unsettled: list[float] = []
 
     def solve(gamma: float) -> Iteration | None:
         if len(unsettled) > 2:

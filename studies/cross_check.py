@@ -56,7 +56,9 @@ def main(arguments: Sequence[str] | None = None) -> None:
         else ([3.5, 3.6, 3.75, 3.9, 4.0, 4.5, 5.0, 6.0], [1, 2, 4, 20])
     )
     brackets = study.map(lambda k: bracket(k, seed, starts), gains)
-    values = study.map(lambda case: from_y0(*case, seed, starts), product(gammas, horizons))
+    values = study.map(
+        lambda case: from_y0(case[0], case[1], seed, starts), product(gammas, horizons)
+    )
     marks = {
         "alternating (witness)": gain(load("alternating"), seed=seed, starts=starts).gain_lower
     }

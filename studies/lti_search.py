@@ -46,7 +46,7 @@ def best_of_each_order(horizon: int, orders: int, candidates: int, **options: An
 
 def control(name: str, candidates: int, **options: Any) -> Row:
     """The same search, on families that do hold a good controller."""
-    families = {
+    families: dict[str, tuple[Any, list[float]]] = {
         "the paper's family, from k = 0.4": (
             lambda k: Problem(MAGNITUDE, CertaintyEquivalent(MAGNITUDE, k)),
             [0.4],

@@ -68,7 +68,8 @@ def falsify(
 
 def gain(**flags: Any) -> None:
     """Bracket the ℓ2 gain between the best witness and the best certificate."""
-    falsify(**flags | {"gamma": None})
+    flags["gamma"] = None
+    falsify(**flags)
 
 
 # gain takes the flags of falsify, less --gamma.

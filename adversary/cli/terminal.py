@@ -65,7 +65,8 @@ def reporting_errors() -> Iterator[None]:
         if os.environ.get("ADVERSARY_TRACEBACK"):
             raise
         status = 3
-        message = f"error: unexpected {type(error).__name__}: {error}. Set ADVERSARY_TRACEBACK=1 to see where."
+        message = f"error: unexpected {type(error).__name__}: {error}. "
+        message += "Set ADVERSARY_TRACEBACK=1 to see where."
     print(message, file=sys.stderr)
     raise typer.Exit(status)
 

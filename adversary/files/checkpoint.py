@@ -38,6 +38,7 @@ class _Outcome(BaseModel):
 
 class _File(BaseModel):
     search: dict[str, Any]
+    rounds: Count
     done: Count
     improved_at: Count
     credit: dict[str, Annotated[Number, Field(ge=0)]]
@@ -71,7 +72,13 @@ class Checkpoint:
         pool = [found for stored in file.pool if (found := self._restored(stored))]
         best, self.leader = self._restored(file.best), self._restored(file.leader)
         self.state = State(
-            file.done, file.improved_at, best, pool, file.credit, Counter(file.failures)
+            file.rounds,
+            file.done,
+            file.improved_at,
+            best,
+            pool,
+            file.credit,
+            Counter(file.failures),
         )
         for index, stored in file.outcomes.items():
             self.outcomes[index] = Outcome(
@@ -92,7 +99,13 @@ class Checkpoint:
         if self.folder is None:
             return
         state = self.state
-        data = {"format": FORMAT, "version": VERSION, "search": self.search, "done": state.done}
+        data = {
+            "format": FORMAT,
+            "version": VERSION,
+            "search": self.search,
+            "done": state.done,
+            "rounds": state.rounds,
+        }
         data |= {
             "improved_at": state.improved_at,
             "credit": state.credit,

@@ -111,7 +111,7 @@ def numbers(sheet: Sheet, columns: list[int]) -> list[list[float]]:
     ]
     if doubtful and all(_THOUSANDS.fullmatch(cell) for cell in everywhere):
         raise InputError(
-            f"Line {doubtful[0][0]} has {doubtful[0][1]}, which may be a decimal or have a thousands "
-            "separator. Save the file with decimal points, and commas between the columns."
+            f"Line {doubtful[0][0]} has {doubtful[0][1]}, which may be a decimal or have a "
+            "thousands separator. Save the file with decimal points, and commas between the columns."
         )
     return table

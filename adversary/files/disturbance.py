@@ -89,7 +89,8 @@ def _disturbance(sheet: Sheet, nw: int) -> Array:
     ]
     if sheet.header and not header and width > 1 and any(map(_W.fullmatch, sheet.header)):
         raise InputError(
-            f"The header has {len(sheet.header)} names, but some rows have {width} cells; make them agree."
+            f"The header has {len(sheet.header)} names, but some rows have {width} cells; "
+            "make them agree."
         )
     if len(sheet.rows) == 1 and nw == 1 and width > 2 and not header:
         return np.array(numbers(sheet, list(range(width)))).T  # a row vector

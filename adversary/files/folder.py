@@ -32,7 +32,8 @@ class Folder:
         resume: bool = False,
         names: tuple[str, ...] = RESULT_FILES,
     ) -> None:
-        self.path, self._lock = Path(path), None
+        self.path = Path(path)
+        self._lock: int | None = None
         try:
             existing = [name for name in names if (self.path / name).exists()]
             self.resuming = resume and "checkpoint.json" in existing

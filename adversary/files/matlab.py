@@ -94,7 +94,8 @@ class _Variables:
     def _unpack(self, name: str) -> str:
         return (
             f"If {name} is an ss or tf object, save its matrices in MATLAB: "
-            f"[A, B, C, D, Ts] = ssdata({name}); save('model.mat', 'A', 'B', 'C', 'D', 'Ts', '-v7') "
+            f"[A, B, C, D, Ts] = ssdata({name}); "
+            "save('model.mat', 'A', 'B', 'C', 'D', 'Ts', '-v7') "
             f"(if it is a struct: save('model.mat', '-struct', '{name}', '-v7'))"
         )
 

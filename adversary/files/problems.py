@@ -124,7 +124,7 @@ def _run_python(source: str) -> Problem:
         sys.dont_write_bytecode = bytecode
     if not isinstance(problem, Problem):
         raise InputError(
-            f"{source} is a {type(problem).__name__}; name a Problem, or a function that returns one."
+            f"{source} is a {type(problem).__name__}; name a Problem, or a function giving one."
         )
     problem.name = problem.name or f"{Path(file).name}:{name}"
     return problem

@@ -67,7 +67,7 @@ def read_witness(path: Path) -> WitnessFile:
 
 
 def witness_text(problem: Problem, figures: dict[str, Any], claim: dict[str, float | None]) -> str:
-    """The file's text. `figures` holds the witness and γ, and the rest of a result if it is known."""
+    """The file's text. `figures` holds the witness and γ, and any other keys of a result."""
     data = {"format": FORMAT, "version": VERSION, **figures, "claim": claim}
     data |= {"source": problem._source, "fingerprint": fingerprint(problem)}
     data["problem"] = tables_of(problem, problem.certificate)

@@ -32,7 +32,8 @@ def _fragment(result: Result, picture: bytes | None) -> str:
     html += _table(lines(result))
     if picture is not None:
         data = base64.b64encode(picture).decode()
-        html += f'<p><img style="max-width:100%" alt="Signals along the witness" src="data:image/png;base64,{data}"></p>'
+        html += '<p><img style="max-width:100%" alt="Signals along the witness" '
+        html += f'src="data:image/png;base64,{data}"></p>'
     return html
 
 

@@ -17,7 +17,7 @@ _SHOWN = 6  # channels in one panel
 
 
 def plots(result: Result) -> bytes:
-    """A PNG of w, x and y, u, the chosen hypothesis, the running gain and V̄, as far as they apply."""
+    """A PNG of w, x and y, u, the chosen hypothesis, the running gain and V̄, where they apply."""
     run = result.trajectory
     assert run is not None
     adaptive = isinstance(result.problem.controller, CertaintyEquivalent) and run.z.size

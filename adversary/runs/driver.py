@@ -47,7 +47,7 @@ def search(
     folder: Folder | None,
     keep: Callable[[Witness], None],
 ) -> Findings:
-    """Search until the stopping rule, the time limit or Ctrl-C. `keep` gets each new best witness."""
+    """Search until settled, out of time or interrupted. `keep` gets each new best witness."""
     if isinstance(problem.plant, FinitePlant):
         Checkpoint(folder, problem, goal, options.seed, []).save()
         witness, exact = worst_case(Machine(problem.plant, problem.controller), goal, stop)
@@ -62,7 +62,7 @@ def search(
 
     with _Runner(problem, goal, options, stop) as runner:
         while True:
-            planned = plan(state, goal, options.seed, runner.traced, given)
+            planned = plan(state, goal, options.seed, runner.searcher.methods, given)
             starts = planned[: max((options.starts or 10**9) - state.done, 0)]
             if _finished(state, goal, options):
                 starts = []

@@ -146,7 +146,7 @@ class _Processes(Workers):
             1, initializer=_prepare_process, initargs=(os.getpid(),), env=threads
         )
         # The new process inherits the mask, so Ctrl-C cannot reach it while it still imports.
-        mask = getattr(signal, "pthread_sigmask", lambda *_: set())
+        mask: Any = getattr(signal, "pthread_sigmask", lambda *_: set())
         before = mask(getattr(signal, "SIG_BLOCK", 0), {signal.SIGINT})
         try:
             return self._executors[slot].submit(_call, task)
@@ -164,7 +164,7 @@ class _Processes(Workers):
 
 
 class _Cluster(Workers):
-    """One slot per dask worker. Dask cannot stop a running task, so a hung worker is passed over."""
+    """One slot per dask worker. Dask cannot stop a running task, so a hung one is passed over."""
 
     def __init__(self, address: str) -> None:
         try:

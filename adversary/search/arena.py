@@ -27,7 +27,7 @@ class Arena(ABC):
 
     @abstractmethod
     def simulate(self, w: Array, origin: int) -> tuple[Array, Array]:
-        """Each run's total cost, and how many of its stage costs came before any overflow or NaN."""
+        """Each run's total cost, and how many of its stages came before any overflow or NaN."""
 
     @abstractmethod
     def response(self, w: Array, origin: int) -> Array:
@@ -87,12 +87,8 @@ class TracedArena(Arena):
         return np.hstack([rows[:, : self.loop.nx], rows[:, self.loop.size + 1 :]])
 
     @cached_property
-    def program(self) -> Program:
-        return Program.of(self.step)
-
-    @cached_property
     def modes(self) -> Modes:
-        return Modes.of(self.program)
+        return Modes.of(Program.of(self.step))
 
 
 class BlackBoxArena(Arena):

@@ -1,5 +1,7 @@
 """Gradient ascent by single shooting: a cheap polish wherever the loop is continuous."""
 
+import contextlib
+
 import casadi as ca
 import numpy as np
 from scipy.optimize import fmin_l_bfgs_b
@@ -17,7 +19,7 @@ class Ascent:
     def __init__(self, arena: TracedArena) -> None:
         self.arena, n = arena, arena.loop.size
         point, costate = ca.SX.sym("point", n + arena.nw), ca.SX.sym("costate", n)
-        if any(node.op in RISKY for node in arena.program.nodes):
+        if any(node.op in RISKY for node in arena.loop.program.nodes):
             outputs = arena.modes.smooth(point, arena.modes.read(point))[0]
         else:
             outputs = ca.vertcat(*arena.step(point[:n], point[n:]))
@@ -58,7 +60,7 @@ class Ascent:
         scale = abs(start.score) or 1.0
         bound = goal.peak / unit
         bounds = None if goal.scale_free or bound == np.inf else [(-bound, bound)] * start.w.size
-        try:
+        with contextlib.suppress(_Done):
             fmin_l_bfgs_b(
                 loss,
                 start.w.ravel() / unit,
@@ -68,8 +70,6 @@ class Ascent:
                 pgtol=1e-9,
                 maxls=8,
             )
-        except _Done:
-            pass
         return max(start, arena.best(best.w[None], start.origin), key=lambda found: found.score)
 
 

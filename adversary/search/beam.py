@@ -7,47 +7,56 @@ import numpy as np
 from numpy.typing import NDArray
 
 from adversary.search.arena import TracedArena
-from adversary.search.goal import padded
+from adversary.search.goal import Goal, padded
 from controllers.checks import Array
 
-_BRANCHES = 12
 _FEATURES = 6
 
 
 def beam(
     arena: TracedArena, rng: np.random.Generator, steps: int, work: float, origin: int
 ) -> Array:
-    """The best prefixes of a few different lengths, continued with zeros."""
+    """The best prefixes of a few different lengths, continued with zeros.
+
+    No one setting suits every loop, so each search draws its own.
+    """
     goal, n = arena.goal, arena.loop.size
-    lookahead = int(rng.integers(3, 8))
-    width = arena.affordable(work / _BRANCHES / (lookahead + 3), steps, 8, 4000)
-    count = width * _BRANCHES
+    lookahead, branches, spread = rng.integers(3, 10), rng.integers(6, 20), rng.uniform(0.8, 1.6)
+    width = arena.affordable(work / branches / (lookahead + 3), steps, 8, 4000)
+    count = width * branches
     amplitude = float(goal.amplitudes(rng, 1)[0]) / steps ** rng.uniform(0, 0.5)
     if goal.peak < np.inf and rng.random() < 0.7:
         amplitude = goal.peak
-    cells = _Cells(arena, rng, width)
-    thrift = rng.random() if goal.gamma is not None and goal.at_rest else 0.0
+    scarce = goal.gamma is not None and goal.at_rest and goal.high < goal.peak**2 * steps * arena.nw
+    cells, thrift = _Cells(arena, rng, width), rng.random() * scarce
 
-    carry, energy, recent = arena.carry(origin)[None], np.zeros(1), np.zeros(1)
+    # `recent` is the energy of the last few steps, and `record` the best score so far.
+    carry, energy, recent, record = arena.carry(origin)[None], np.zeros(1), np.zeros(1), 0.0
     history: list[tuple[NDArray[np.intp], Array]] = []
     finishes: list[tuple[float, int, Array]] = []
     for t in range(steps):
         parent = np.arange(count) % len(carry)
-        w = _moves(arena, rng, recent[parent], amplitude, energy[parent])
-        step_energy = np.einsum("bi,bi->b", w, w)
-        energy = energy[parent] + step_energy
+        w = _moves(arena, rng, np.sqrt(recent[parent]), amplitude, spread)
+        w = _limited(goal, w, energy[parent])
+        spent = np.einsum("bi,bi->b", w, w)
+        energy, recent = energy[parent] + spent, recent[parent] / 2 + spent
         carry, _ = arena.advance(carry[parent], w[:, None])
-        ahead, _ = arena.advance(carry, np.zeros((count, min(lookahead, steps - t), arena.nw)))
-        score = goal.score(ahead[:, -2], energy)
+        cost = arena.advance(carry, np.zeros((count, min(lookahead, steps - t), arena.nw)))[0][
+            :, -2
+        ]
+        score = goal.score(cost, energy)
         top = int(score.argmax())
         finishes.append((score[top], parent[top], w[top]))
-        if thrift and score[top] > 0:  # energy spent now is missing later
-            spent = energy / goal.high if goal.high < goal.peak**2 * steps * arena.nw else 0
-            score = score - thrift * score[top] * spent
-        kept = cells.best_of_each(carry[:, :n], energy, score)
+        record = max(record, score[top])
+        if goal.scale_free:
+            # A loss matters only against the present scale, since later steps can outgrow it.
+            kept = cells.best_of_each(carry[:, :n], recent, (cost - record * energy) / recent)
+        else:  # energy spent now is missing later
+            kept = cells.best_of_each(
+                carry[:, :n], energy, score - thrift * record * energy / goal.high
+            )
         history.append((parent[kept], w[kept]))
-        recent = np.sqrt(0.5 * recent[parent] ** 2 + step_energy)[kept]
-        carry, energy = carry[kept], energy[kept]
+        carry, energy, recent = carry[kept], energy[kept], recent[kept]
         if not len(kept) or energy.max() > 1e80 or arena.stopped():
             break
 
@@ -63,16 +72,21 @@ def beam(
 
 
 def _moves(
-    arena: TracedArena, rng: np.random.Generator, recent: Array, amplitude: float, used: Array
+    arena: TracedArena, rng: np.random.Generator, recent: Array, amplitude: float, spread: float
 ) -> Array:
     """Random next steps over several orders of magnitude, about the size of the last few."""
     goal, count = arena.goal, len(recent)
     fresh = (recent == 0) if goal.scale_free else (recent == 0) | (rng.random(count) < 0.4)
-    size = np.where(fresh, amplitude, recent) * np.exp(rng.normal(-0.2, 1.0, count))
+    size = np.where(fresh, amplitude, recent) * np.exp(rng.normal(0, spread, count))
     w = rng.standard_normal((count, arena.nw)) * size[:, None]
     w[rng.random(count) < 0.04] = 0
     if arena.nw > 1:  # often a single channel matters
         w *= (rng.random(w.shape) < 0.5) | (rng.random((count, 1)) < 0.6)
+    return w
+
+
+def _limited(goal: Goal, w: Array, used: Array) -> Array:
+    """Moves cut down to the peak, and to the energy that is left."""
     if goal.scale_free:
         return w
     w = np.clip(w, -goal.peak, goal.peak)
@@ -85,7 +99,7 @@ class _Cells:
 
     def __init__(self, arena: TracedArena, rng: np.random.Generator, width: int) -> None:
         self.rng, self.width, self.fineness = rng, width, 2.0
-        self.crowding = rng.uniform(1.5, 5)
+        self.crowding = 2 ** rng.uniform(-0.5, 2)
         degrees = arena.loop.degrees if arena.goal.scale_free else None
         self.powers = None if degrees is None else np.array(degrees) / 2
 

@@ -26,6 +26,18 @@ def evolve(
     return _survivors(population, scores, brood // 4)[0]
 
 
+def kicked(
+    arena: Arena, rng: np.random.Generator, parents: Array, count: int, origin: int
+) -> Array:
+    """Mutants that are clearly worse than their parent, or better: they may lie in another basin."""
+    parent = arena.score(parents[:1], origin)[0]
+    mutants = arena.goal.project(_children(arena, rng, parents, 8 * (count // 8 + 1)))
+    change = (arena.score(mutants, origin) - parent) / abs(parent)
+    moved = np.square(mutants - parents[0]).sum(axis=(1, 2)) / np.square(parents[0]).sum()
+    apart = (change > 1e-4) | (moved > 10 ** rng.uniform(-2.5, 0)) & (change < -1e-3)
+    return mutants[apart] if apart.any() else mutants
+
+
 def _survivors(population: Array, scores: Array, count: int) -> tuple[Array, Array]:
     kept = np.unique(-scores, return_index=True)[1][:count]
     return population[kept], scores[kept]

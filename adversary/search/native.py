@@ -7,11 +7,11 @@ fused multiply-add and no fast-math. A compiler therefore changes the speed and 
 import contextlib
 import ctypes
 import hashlib
-import math
 import os
 import platform
 import shutil
 import subprocess
+import sys
 import tempfile
 from pathlib import Path
 from typing import Any
@@ -28,6 +28,8 @@ _FLAGS = [
     "-pipe",
     "-w",
 ]
+if sys.platform == "linux":  # linking takes most of the time for a small loop
+    _FLAGS.append("-nostdlib")
 _KEPT = 200
 _UNARY = (SMOOTH - {"erfinv"}) | {"floor", "ceil"}
 _BINARY = {"pow", "atan2", "hypot", "fmod", "remainder", "copysign"}
@@ -101,26 +103,28 @@ def compile_scan(program: Program, carried: int) -> Any:
     with contextlib.suppress(OSError, RuntimeError, subprocess.SubprocessError):
         return _load(compiler, source, _cache() / f"{key[:32]}.so")
     # The cache may be read-only or damaged.
-    with contextlib.suppress(OSError, subprocess.SubprocessError):
-        with tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as folder:
-            return _load(compiler, source, Path(folder, "scan.so"))
+    with (
+        contextlib.suppress(OSError, subprocess.SubprocessError),
+        tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as folder,
+    ):
+        return _load(compiler, source, Path(folder, "scan.so"))
     return None
 
 
 def _source(program: Program, carried: int) -> str:
-    names, lines = [], []
+    lines = []
     for i, (op, args, value) in enumerate(program.nodes):
-        operands = [names[a] for a in args]
+        operands = [f"a{a}" for a in args]
         if op == "input":
             form = f"x[{i}]"
         elif op == "const":
-            finite = value.hex() if math.isfinite(value) else f"{value > 0:d}.0 * 2 - 1"
-            form = f"one * ({finite})" + ("" if math.isfinite(value) else " * __builtin_inf()")
+            form = "one * " + value.hex().replace("inf", "__builtin_inf()").replace(
+                "nan", '__builtin_nan("")'
+            )
         elif op in _FORMS:
             form = _FORMS[op].format(*operands)
         else:
             form = f"v_{op}({', '.join(operands)}, n)"
-        names.append(f"a{i}")
         lines.append(f"const V a{i} = {form};")
     lines += [f"y[{j}] = a{i};" for j, i in enumerate(program.outputs)]
     used = sorted({node.op for node in program.nodes} & (_UNARY | _BINARY))

@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 import casadi as ca
 import numpy as np
+from numpy.typing import NDArray
 
 from adversary.search.arena import TracedArena
 from adversary.search.goal import Candidate, envelope, padded
@@ -16,7 +17,7 @@ _MAX_SIZE = 40_000  # variables and constraints
 
 
 class _Solution(NamedTuple):
-    """A replayed candidate, the modes that it was solved in, and how hard each guard pushes back."""
+    """A scored candidate, the modes that it was solved in, and each guard's multiplier."""
 
     candidate: Candidate
     modes: Array
@@ -65,7 +66,7 @@ class Refiner:
         start: Candidate,
         rng: np.random.Generator,
         modes: Array | None = None,
-        flips: Array | None = None,
+        flips: NDArray[np.bool_] | None = None,
     ) -> _Solution | None:
         arena, goal, shooting = self.arena, self.arena.goal, self.shooting
         origin, free = arena.origins[start.origin], shooting.free
@@ -74,7 +75,9 @@ class Refiner:
             return None
         w = padded(start.w[:steps], steps + 1)
         size = _local_size(np.abs(w).max(axis=1, keepdims=True)) * np.ones(arena.nw)
-        noise = size * rng.standard_normal(w.shape)
+        # Leading zeros stay zero: the least signal there would change how later ties fall.
+        begun = np.logical_or.accumulate(w.any(axis=1) | (not goal.at_rest))[:, None]
+        noise = begun * size * rng.standard_normal(w.shape)
         w = w + 1e-12 * noise  # off any tie that is only a coincidence
         states, costs = arena.states(w[:-1], start.origin)
         cost, energy = float(costs.sum()), float(np.square(w).sum())
@@ -103,7 +106,7 @@ class Refiner:
         scale = np.hstack([_local_size(states[:, shooting.moving]), size])
         v, k = points[:, free] / scale, int(shooting.moving.sum())
         upper = np.full(v.shape, 1e4)
-        upper[:, k:] = np.minimum(1e4, np.inf if goal.scale_free else goal.peak / size)
+        upper[:, k:] = begun * np.minimum(1e4, np.inf if goal.scale_free else goal.peak / size)
         lower = -upper
         lower[0, :k] = upper[0, :k] = v[0, :k]
         lower[-1, k:] = upper[-1, k:] = 0

@@ -15,8 +15,33 @@ from adversary.search.starts import Outcome, Start
 DIVERGED = 1e90
 _FRESH = ("shapes", "beam", "evolve")
 # Each method's share of the starts, before any has found anything.
-_TRACED = {"shapes": 1.0, "beam": 3.0, "evolve": 2.0, "breed": 3.0, "repeat": 1.0, "refine": 1.0}
-_BLACK_BOX = {"shapes": 1.0, "evolve": 1.0, "breed": 2.0, "repeat": 0.5, "cma": 2.0}
+_SHARES = {
+    "switching": {
+        "shapes": 0.5,
+        "beam": 3,
+        "evolve": 1,
+        "breed": 2,
+        "kick": 2,
+        "repeat": 1,
+        "refine": 0.5,
+    },
+    "continuous": {
+        "shapes": 2,
+        "beam": 1,
+        "evolve": 1,
+        "breed": 2,
+        "kick": 2,
+        "repeat": 1,
+        "refine": 0.5,
+    },
+    "black box": {"shapes": 0.5, "evolve": 0.5, "breed": 2, "repeat": 0.5, "cma": 2},
+}
+# The rounds that follow the first, before the shares take over.
+_OPENINGS = {
+    "switching": [["beam", "beam"], ["breed"]],
+    "continuous": [["shapes", "repeat"], ["breed"]],
+    "black box": [["breed"], ["cma"]],
+}
 _POOL = 10
 
 
@@ -24,6 +49,7 @@ _POOL = 10
 class State:
     """All that the finished rounds have learnt. A checkpoint stores this."""
 
+    rounds: int = 0
     done: int = 0
     improved_at: int = 0
     best: Candidate | None = None
@@ -37,7 +63,7 @@ class State:
 
     def absorb(self, starts: list[Start], outcomes: dict[int, Outcome]) -> None:
         """Take in the outcomes of a round, in the order of its starts."""
-        record = self.record
+        record, self.rounds = self.record, self.rounds + 1
         self.credit = {method: 0.7 * value for method, value in self.credit.items()}
         for start in starts:
             if start.index not in outcomes:
@@ -72,7 +98,7 @@ def settled(state: State, goal: Goal) -> bool:
     return state.done >= min(max(least, 2 * state.improved_at), 3 * least)
 
 
-def plan(state: State, goal: Goal, seed: int, traced: bool, given: list[Candidate]) -> list[Start]:
+def plan(state: State, goal: Goal, seed: int, family: str, given: list[Candidate]) -> list[Start]:
     """The next round. Early rounds are small and cheap, so that a good witness comes soon."""
     rng = np.random.default_rng([seed, state.done, 1])
     origins, N = range(len(goal.origins)), goal.horizon
@@ -92,18 +118,27 @@ def plan(state: State, goal: Goal, seed: int, traced: bool, given: list[Candidat
                 add("given", N, origin, parents)
         return starts
 
-    base = _TRACED if traced else _BLACK_BOX
-    shares = np.array(
-        [share * (1 + state.credit.get(method, 0.0)) for method, share in base.items()]
-    )
-    count = int(np.clip(state.done // 2, 2, max(8, min(state.done // 4, 128))))
-    for method in _deal(list(base), shares, count, rng):
+    openings, base = _OPENINGS[family], _SHARES[family]
+    if state.rounds <= len(openings):
+        methods = openings[state.rounds - 1]
+    else:
+        shares = np.array([share * (1 + state.credit.get(name, 0)) for name, share in base.items()])
+        count = int(np.clip(state.done // 2, 3, max(8, min(state.done // 4, 128))))
+        methods = _deal(list(base), shares, count, rng)
+    for method in methods:
         if method in _FRESH or not state.pool:
-            explored = state.pool and rng.random() < 0.5
+            explored = state.pool and (state.rounds == 1 or rng.random() < 0.5)
             origin = state.pool[0].origin if explored else int(rng.integers(len(origins)))
-            add(method if method in _FRESH else "shapes", _horizon(rng, N, state.done), origin, [])
+            add(
+                method if method in _FRESH else "shapes",
+                N if method == "shapes" and rng.random() < 0.7 else _horizon(rng, N, state.done),
+                origin,
+                [],
+            )
             continue
-        parent = state.pool[min(int(rng.geometric(0.5)), len(state.pool)) - 1]
+        parent = state.pool[
+            min(int(rng.geometric(max(0.4, 1 - state.done / 30))), len(state.pool)) - 1
+        ]
         others = [c for c in state.pool if c.origin == parent.origin and c.score < parent.score]
         steps = N if method in ("repeat", "refine") else _room(parent, rng)
         add(method, steps, parent.origin, [parent, *others[:3]] if method == "breed" else [parent])
@@ -120,7 +155,7 @@ def _deal(
 
 def _horizon(rng: np.random.Generator, horizon: int, done: int) -> int:
     """Short horizons are cheaper and easier, and their witnesses extend to long ones."""
-    longest = min(horizon, 24 + 4 * done)
+    longest = min(horizon, 16 + 6 * done)
     if longest <= 12 or rng.random() < 0.4:
         return longest
     return int(12 * 2 ** rng.integers(int(np.log2(longest / 12)) + 1))

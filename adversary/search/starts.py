@@ -16,7 +16,7 @@ from adversary.search.arena import Arena, BlackBoxArena, TracedArena
 from adversary.search.ascent import Ascent
 from adversary.search.beam import beam
 from adversary.search.derivative_free import minimise
-from adversary.search.evolve import evolve
+from adversary.search.evolve import evolve, kicked
 from adversary.search.goal import Candidate, Goal, envelope, padded
 from adversary.search.refine import Refiner
 from adversary.verify import replay_witness
@@ -59,6 +59,18 @@ class Searcher:
         )
 
     @cached_property
+    def jumps(self) -> bool:
+        """Whether the loop may be discontinuous."""
+        return isinstance(self.loop, BlackBoxLoop) or self.loop.program.may_jump
+
+    @property
+    def methods(self) -> str:
+        """The family of methods that suits this loop."""
+        if isinstance(self.loop, BlackBoxLoop):
+            return "black box"
+        return "switching" if self.jumps else "continuous"
+
+    @cached_property
     def _ascent(self) -> Ascent:
         assert isinstance(self.arena, TracedArena)
         return Ascent(self.arena)
@@ -81,9 +93,9 @@ class Searcher:
             found = self.arena.best(padded(found.w, self.goal.horizon)[None], start.origin)
             if found.score == -np.inf:
                 return Outcome(None, False, dict(failures))
-            if found.score <= start.record + 1e-10 * abs(start.record) * (start.record > -np.inf):
-                return Outcome(found, False, dict(failures))
             counted = dict(failures)
+            if found.score - 1e-10 * abs(found.score) <= start.record:
+                return Outcome(found, False, counted)
             return Outcome(self._replayed(found), True, counted)
 
     def _explore(self, start: Start, rng: np.random.Generator) -> Array:
@@ -104,6 +116,8 @@ class Searcher:
             return parents
         if start.method == "cma":
             return self._adapt(start, parents[0], rng)
+        if start.method == "kick":
+            return evolve(arena, rng, kicked(arena, rng, parents, count, origin), work / 8, origin)
         longer = shapes.repeats(start.parents[0].w, rng, steps, count, self.goal.scale_free)
         if start.method == "repeat":
             return longer
@@ -132,13 +146,19 @@ class Searcher:
     def _polish(
         self, arena: TracedArena, start: Start, found: Candidate, rng: np.random.Generator
     ) -> Candidate:
-        jumps = arena.program.may_jump
-        evaluations = arena.affordable(_WORK * start.effort / 8, len(found.w), 30, 2000)
-        if not jumps or rng.random() < 0.3:
+        refining = start.method == "refine"
+        if (
+            not refining
+            and any(np.isclose(found.score, p.score, 1e-7, 0) for p in start.parents)
+            and start.method != "given"
+        ):
+            return found  # the parent again, which is polished already
+        if not self.jumps or rng.random() < 0.3:
+            evaluations = arena.affordable(_WORK * start.effort / 8, len(found.w), 50, 2000)
             found = self._ascent(found, evaluations)
-        promising = found.score >= start.record - 0.1 * abs(start.record)
-        if not arena.stopped() and (start.method == "refine" or (jumps and promising)):
-            found = self._refiner(found, rng, 6 if start.method == "refine" else 1)
+        promising = found.score >= start.record - 0.15 * abs(start.record)
+        if not arena.stopped() and (refining or (self.jumps and promising)):
+            found = self._refiner(found, rng, 2 + int(2 * start.effort) if refining else 1)
         return found
 
     def _replayed(self, found: Candidate) -> Candidate | None:

@@ -81,7 +81,8 @@ class _Graph:
     def __init__(self, plant: FinitePlant, controller: Controller, x0: Array) -> None:
         machine = Machine(plant, controller)
         states, self.energies = [machine.start(x0)], machine.energies
-        number, self.costs, following = {states[0]: 0}, [], []
+        number, following = {states[0]: 0}, []
+        self.costs: list[Fraction] = []
         while len(self.costs) < len(states) <= MAX_STATES:
             cost, successors = machine.step(states[len(self.costs)])
             for state in successors:

@@ -42,7 +42,7 @@ class Interval:
     __rmul__ = __mul__
 
     def __truediv__(self, other: "Interval") -> "Interval":
-        """Division by a positive quantity. Where its interval reaches 0, the result is unbounded."""
+        """Division by a positive quantity. If its interval reaches 0, the result is unbounded."""
         with np.errstate(all="ignore"):
             result = self * _outward(1 / other.hi, 1 / other.lo)
         return select(other.lo > 0, result, Interval(-np.inf, np.inf))

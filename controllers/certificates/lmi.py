@@ -149,7 +149,7 @@ def solve_lmi(
     pairs = list(combinations_with_replacement(range(M), 2))
     P = {pair: cp.Variable((n, n), symmetric=True) for pair in pairs}
     P |= {(j, i): P[i, j] for i, j in pairs}
-    g2 = cp.Variable(nonneg=True) if gamma is None else gamma**2 / scale
+    g2: Any = cp.Variable(nonneg=True) if gamma is None else gamma**2 / scale
     constraints = [P[i, i] >> room * np.eye(n) for i in range(M)]
     for i, j, k in product(range(M), repeat=3):
         if not i != j == k:

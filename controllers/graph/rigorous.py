@@ -143,7 +143,7 @@ class Evaluator:
 
     def __init__(self, program: Program, *, exact: bool = False) -> None:
         self._type = Fraction if exact else arb
-        table = _FRACTIONS if exact else _BALLS
+        table: dict[str, Operation] = _FRACTIONS if exact else _BALLS
         if any(math.isinf(node.value) for node in program.nodes):
             table = {op: _extended(op, operation) for op, operation in table.items()}
         self._program = program

@@ -64,7 +64,7 @@ class Bellman:
     def _scores(
         self, plant: FinitePlant, v: float, y: float, u: int
     ) -> Iterator[tuple[int, int, Any]]:
-        for j in np.flatnonzero(plant.measurements == y):
+        for j in np.flatnonzero(plant.measurements == y).tolist():
             for i, w in zip(plant.transitions[j, u], plant.disturbances, strict=True):
                 if plant.measurements[i] == v:
                     yield (

@@ -237,7 +237,8 @@ def test_the_adjoint_gradient_matches_differences():
 
 def test_compiled_code_equals_the_virtual_machine_bit_for_bit():
     x, w = ca.SX.sym("x"), ca.SX.sym("w", 2)
-    binary = "add sub mul div pow atan2 hypot lt le eq ne and or if_else_zero copysign fmin fmax fmod remainder"
+    binary = "add sub mul div pow atan2 hypot lt le eq ne and or "
+    binary += "if_else_zero copysign fmin fmax fmod remainder"
     outputs = [
         ca.SX.binary(code, w[0], w[1]) if name in binary.split() else ca.SX.unary(code, w[0])
         for name, code in CODES.items()

@@ -41,23 +41,21 @@ def separator_of(lines: list[str]) -> str | None:
 
 def split(lines: list[str], separator: str | None) -> Sheet:
     """Pass over titles, comments and blank rows."""
-    header: list[str] = []
-    rows: list[tuple[int, list[str]]] = []
-    above = 0
+    entries: list[tuple[int, list[str], bool]] = []
     for number, line in enumerate(lines, 1):
-        comment = re.match(r"\s*(#(?!\S*[!?A]$)|%)", line)
-        cells = _cells(line[comment.end() :] if comment else line, separator, number)
-        if not cells or (comment and rows):
-            continue
-        if not comment and (rows or all(is_number(cell) for cell in cells if cell)):
-            rows.append((number, cells))
-        else:
-            header, above = cells, 0 if comment else number
-    numeric = [cell for cell in header if _NEARLY_A_NUMBER.fullmatch(cell)]
-    if above and numeric and (len(numeric) * 2 >= len(header) or not rows):
-        rows.insert(0, (above, header))  # a mistyped first row, which must not pass for a header
-        header = []
-    return Sheet(header, rows, separator)
+        comment = re.match(r"\s*(#(?!\S*[!?A]$)|%)", line)  # but not a spreadsheet's #DIV/0!
+        if cells := _cells(line[comment.end() :] if comment else line, separator, number):
+            entries.append((number, cells, bool(comment)))
+    plain = [i for i, (_, _, comment) in enumerate(entries) if not comment]
+    clean = (k for k, i in enumerate(plain) if all(is_number(c) for c in entries[i][1] if c))
+    first = next(clean, len(plain))
+    # Rows above the first clean one count too if they hold a number, even a mistyped one.
+    while first and any(
+        map(_NEARLY_A_NUMBER.fullmatch, entries[plain[first - 1]][1][: None if separator else 1])
+    ):
+        first -= 1
+    rows = [entries[i][:2] for i in plain[first:]]
+    return Sheet(entries[plain[first] - 1][1] if rows and plain[first] else [], rows, separator)
 
 
 def _cells(line: str, separator: str | None, number: int) -> list[str]:
@@ -112,6 +110,6 @@ def numbers(sheet: Sheet, columns: list[int]) -> list[list[float]]:
     if doubtful and all(_THOUSANDS.fullmatch(cell) for cell in everywhere):
         raise InputError(
             f"Line {doubtful[0][0]} has {doubtful[0][1]}, which may be a decimal or have a "
-            "thousands separator. Save the file with decimal points, and commas between the columns."
+            "thousands separator. Save the file with decimal points, and commas between columns."
         )
     return table

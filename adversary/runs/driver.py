@@ -129,6 +129,8 @@ class _Runner(contextlib.ExitStack):
                     return
                 yield start, self._here(start)
             return
+        # The longest go first, so that no worker waits long for the end of the round.
+        starts = sorted(starts, key=lambda start: (start.method != "refine", -start.steps))
         tasks = (partial(_remote, self.payload, start, self.stop.remaining) for start in starts)
         for position, outcome in self.workers.run(tasks, self.stop, self.options.start_timeout):
             yield (

@@ -21,7 +21,8 @@ def beam(
     No one setting suits every loop, so each search draws its own.
     """
     goal, n = arena.goal, arena.loop.size
-    lookahead, branches, spread = rng.integers(3, 10), rng.integers(6, 20), rng.uniform(0.8, 1.6)
+    lookahead, branches = int(rng.integers(3, 10)), int(rng.integers(6, 20))
+    spread = rng.uniform(0.8, 1.6)
     width = arena.affordable(work / branches / (lookahead + 3), steps, 8, 4000)
     count = width * branches
     amplitude = float(goal.amplitudes(rng, 1)[0]) / steps ** rng.uniform(0, 0.5)

@@ -29,7 +29,7 @@ def evolve(
 def kicked(
     arena: Arena, rng: np.random.Generator, parents: Array, count: int, origin: int
 ) -> Array:
-    """Mutants that are clearly worse than their parent, or better: they may lie in another basin."""
+    """Mutants that are better than their parent, or far enough from it to lie in another basin."""
     parent = arena.score(parents[:1], origin)[0]
     mutants = arena.goal.project(_children(arena, rng, parents, 8 * (count // 8 + 1)))
     change = (arena.score(mutants, origin) - parent) / abs(parent)

@@ -76,7 +76,7 @@ class State:
                 continue
             if outcome.replayed and found.score > self.record:
                 self.best = found
-            if outcome.replayed and found.score - 1e-5 * abs(found.score) > record:
+            if outcome.replayed and found.score - 1e-4 * abs(found.score) > record:
                 self.improved_at = self.done
                 self.credit[start.method] = self.credit.get(start.method, 0.0) + 1
             self._keep(found)
@@ -123,7 +123,7 @@ def plan(state: State, goal: Goal, seed: int, family: str, given: list[Candidate
         methods = openings[state.rounds - 1]
     else:
         shares = np.array([share * (1 + state.credit.get(name, 0)) for name, share in base.items()])
-        count = int(np.clip(state.done // 2, 3, max(8, min(state.done // 4, 128))))
+        count = int(np.clip(state.done // 2, 3, max(8, min(state.done // 3, 128))))
         methods = _deal(list(base), shares, count, rng)
     for method in methods:
         if method in _FRESH or not state.pool:

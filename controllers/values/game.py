@@ -36,7 +36,11 @@ class Iteration:
 def value_iteration(
     game: Bellman, r: Any, y: Any, *, sweeps: int = 5000, ceiling: float = math.inf
 ) -> Iteration:
-    """Iterate V₀, V₁, … at (r, y). A value above `ceiling` counts as divergent."""
+    """Iterate V₀, V₁, … at (r, y). A value above `ceiling` counts as divergent.
+
+    The adversary may end the run at any step. That changes nothing where w = 0 is open to it, but
+    a finite set of v may rule w = 0 out.
+    """
     checks.count("sweeps", sweeps, 1, 10**7)
     r, y = game.point(r, y)
     top, result = float(max(r)), Iteration("not settled", float(max(r)))
@@ -85,11 +89,13 @@ class _Graph:
                 target[i, k, j], reward[i, k, j] = node, int(rise * unit)
         # A bounded value is earned along a path without cycles.
         most = len(self.nodes) * max(reward.max(), 0)
-        values = np.zeros(len(self.nodes) + 1, dtype=object)
-        for _ in range(sweeps):
+        if 4 * max(most, -reward.min()) < 2**53:
+            reward = reward.astype(np.int64)
+        values = np.zeros(len(self.nodes) + 1, dtype=reward.dtype)
+        for _ in range(sweeps if closed else min(sweeps, 200)):
             options = (reward + values[target]).max(axis=2)
             following = np.minimum(np.maximum(options.min(axis=1), 0), 2 * most + 1)
-            value = offset + following[0] / unit
+            value = offset + int(following[0]) / unit
             if following[0] > most or value > ceiling:
                 return Iteration("divergent", math.inf)
             if following[0] == values[0] and closed:

@@ -120,7 +120,7 @@ class Table:
             except RuntimeError:  # singular: the replies sustain a cycle that never decays
                 return None
             phi = phi + rise
-            if rise.min() < -1e-9 * gamma**2 or not phi.max() < gamma**2 * (1 - 1e-4):
+            if rise.min() < -1e-6 * rise.max() or not phi.max() < gamma**2 * (1 - 1e-4):
                 return None
         return None
 

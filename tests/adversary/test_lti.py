@@ -23,7 +23,7 @@ def exact_gain_squared(num, den, w):
 
 
 @pytest.mark.parametrize(
-    ("num", "den"), [*HARD, ([-0.5, 1.5], [1, -3]), ([0, -1], [3]), ([-1, 0.9], [3, -3])]
+    ("num", "den"), [*HARD, ([-0.5, 1.5], [1, -3]), ([-1], [3]), ([-1, 0.9], [3, -3])]
 )
 def test_hard_controllers_are_refuted_exactly(num, den):
     result = refute_lti((num, den), 100)

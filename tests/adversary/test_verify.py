@@ -70,7 +70,7 @@ def test_a_tighter_bias_calls_for_a_tighter_certificate():
     def attack(bias):
         return falsify(load("magnitude"), 4, horizon=10, y0=1, bias=bias, starts=12)
 
-    assert (attack(6.9).verdict, attack(6.9).certificate.kind) == ("certified", "piecewise")
+    assert (attack(6.9).verdict, attack(6.9).gain_upper) == ("certified", 4)
     assert (attack(6.8).verdict, attack(6.8).gain_upper) == ("falsified", None)
 
 

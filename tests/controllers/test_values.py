@@ -73,10 +73,8 @@ def test_the_iterates_of_a_finite_plant_equal_the_game_on_histories(seed, random
         == game.V(3)(r, y)
     )
     limit = c.value_iteration(game, r, y)
-    late, later = game.V(25)(r, y), game.V(50)(r, y)
-    assert (limit.status, limit.value) == (
-        ("bounded", later) if late == later else ("divergent", math.inf)
-    )
+    early, late = game.V(6)(r, y), game.V(20)(r, y)
+    assert limit.value == late if limit.status == "bounded" else limit.value >= late > early
 
 
 def test_general_iteration_on_finite_sets_of_u_and_v():
@@ -85,7 +83,11 @@ def test_general_iteration_on_finite_sets_of_u_and_v():
         return game, c.value_iteration(game, [0, 0], 1, **options)
 
     game, limit = iterate(4)
-    assert limit.status == "bounded" and limit.value == game.V(8)([0, 0], 1)
+
+    def or_stop(value):
+        return lambda r, y: max(max(r), game.B(value)(r, y))
+
+    assert limit.status == "bounded" and limit.value == or_stop(or_stop(game.V(0)))([0, 0], 1) == 2
     assert iterate(1)[1].status == "divergent"
     assert iterate(4, sweeps=1)[1].status == "not settled"
 

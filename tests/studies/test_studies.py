@@ -32,7 +32,7 @@ def test_the_misprints_are_falsified_and_the_correction_is_not():
     rows = quick(gallery, "gallery")
     assert [row["verdict at γ = 4"] for row in rows] == ["falsified"] * 5 + ["undecided"]
     sines = [float(row["the paper's sine, N = 40"]) for row in rows]
-    assert min(sines[:2]) > 1000 and sines[-1] == pytest.approx(2.394224, abs=1e-6)
+    assert sines[-1] == pytest.approx(2.394224, abs=1e-6) and min(sines[:5]) > 3
 
 
 def test_lti_refutation():

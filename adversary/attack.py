@@ -18,6 +18,7 @@ from adversary.result import Result
 from adversary.runs.driver import Findings, search
 from adversary.runs.stop import Stop
 from adversary.search.goal import Goal
+from adversary.search.schedule import DIVERGED
 from adversary.verify import Replay, replay_witness
 from adversary.witness import Witness
 from controllers import InputError, checks
@@ -109,14 +110,15 @@ def _covered(goal: Goal) -> tuple[float, float] | None:
 def _notes(
     goal: Goal, findings: Findings, replay: Replay, gamma: float | None, stop: Stop
 ) -> list[str]:
-    notes = []
+    notes, cost = [], replay.trajectory.cost
+    quiet = len(cost) > 2 and cost[-1] <= 1e-12 * cost.sum()
     if stop.interrupted:
         notes.append("Interrupted: this is the best witness so far.")
     if findings.exact:
         notes.append("This is the exact worst case at this horizon, by dynamic programming.")
-    if replay.trajectory.cost.sum() > 1e90:
+    if cost.sum() > DIVERGED:
         notes.append("The loop diverges along this witness, which ends before overflow.")
-    elif len(replay.witness.w) < goal.horizon and not stop.interrupted:
+    elif len(replay.witness.w) < goal.horizon and not quiet and not stop():
         notes.append(
             "The witness ends early: its next step overflows, is undefined or is undecidable."
         )

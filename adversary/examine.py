@@ -1,5 +1,6 @@
 """The verbs that run no search for a witness: `certify`, `simulate` and `replay`."""
 
+from dataclasses import replace
 from fractions import Fraction
 from pathlib import Path
 from typing import Any
@@ -79,7 +80,8 @@ def simulate(
     choices = models(problem) if model is None else [model]
     w = disturbance("w", w, nw)
     witnesses = [Witness(x, m, w) for x in initial_states(problem, options) for m in choices]
-    return _examine(problem, witnesses, gamma, options, notes, search=gamma is not None)
+    result = _examine(problem, witnesses, gamma, options, notes, search=gamma is not None)
+    return replace(result, gain_lower=None) if bias is None and witnesses[0].x0.any() else result
 
 
 def replay(

@@ -40,15 +40,22 @@ def judge(
     """The result for the claim "gain ≤ γ with this bias". Without γ, only the bracket is judged."""
     objective = None if gamma is None else replay.objective(gamma)
     certificate = proof.certificate
-    storage = {} if certificate is None else cross_check(problem, certificate, replay)
+    checked = [] if certificate is None else [certificate, *proof.others]
+    storages = [
+        (each, pieces) for each in checked if (pieces := cross_check(problem, each, replay))
+    ]
     if bias is not None and proof.bias > bias and certificate is not None:
         notes = [*notes, f"The {certificate.kind} certificate needs a bias of {proof.bias:.6g}."]
-        certificate, storage = None, {}
+        certificate, storages = None, []
     verdict: Verdict = "undecided"
     if objective is not None and bias is not None and objective > bias:
         verdict = "falsified"
     elif certificate is not None and bias is not None and _covers(proof, gamma):
         verdict = "certified"
+    if gamma is None:
+        lower = None if bias is None else replay.gain(bias)
+    else:
+        lower = None if replay.witness.x0.any() else replay.gain()
     notes = [*problem._notes, *notes, *proof.notes]
     if bias is None:
         notes.append(
@@ -66,13 +73,13 @@ def judge(
         gamma=gamma,
         bias=bias,
         objective=objective,
-        gain_lower=None if bias is None else replay.gain(bias),
+        gain_lower=lower,
         witness=replay.witness,
         trajectory=replay.trajectory,
         replay="rigorous" if replay.rigorous else "floating-point",
         certificate=certificate,
         margins={} if certificate is None else proof.margins,
-        storage=storage,
+        _storages=storages,
         notes=tuple(notes),
         _claim=claim_of(options),
         **extra,

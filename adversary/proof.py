@@ -15,12 +15,16 @@ from controllers.checks import Array
 
 @dataclass(frozen=True)
 class Proof:
-    """A checked certificate, if any, with its V̄(0, y₀) over the initial states."""
+    """A checked certificate, if any, with its V̄(0, y₀) over the initial states.
+
+    `others` are the looser ones that were checked on the way, which a witness must obey too.
+    """
 
     certificate: Certificate | None = None
     bias: float = math.inf
     margins: dict[str, float] = field(default_factory=dict)
     notes: tuple[str, ...] = ()
+    others: tuple[Certificate, ...] = ()
 
 
 def prove(
@@ -58,7 +62,8 @@ def prove(
         return Proof(margins={} if own is None else own.margins, notes=tuple(notes))
     best, needed = found[-1] if settled else min(found, key=lambda entry: entry[0].gamma)
     check = own if own and best is problem.certificate else best.check(plant, controller)
-    return Proof(best, needed, check.margins, tuple(notes))
+    others = {other.kind: other for other, _ in found if other.kind != best.kind}
+    return Proof(best, needed, check.margins, tuple(notes), tuple(others.values()))
 
 
 def cross_check(problem: Problem, certificate: Certificate, replay: Replay) -> dict[str, Array]:

@@ -31,13 +31,18 @@ class Result:
     replay: Literal["rigorous", "floating-point"] | None = None
     certificate: Certificate | None = None
     margins: dict[str, float] = field(default_factory=dict)
-    storage: dict[str, Array] = field(default_factory=dict)
     amplitudes: tuple[float, float] | None = None
     starts: int | None = None
     failures: dict[str, int] = field(default_factory=dict)
     x0_sign: int | None = None
     notes: tuple[str, ...] = ()
     _claim: dict[str, float | None] = field(default_factory=dict)  # the user's bias and limits
+    _storages: list[tuple[Certificate, dict[str, Array]]] = field(default_factory=list)
+
+    @property
+    def storage(self) -> dict[str, Array]:
+        """The pieces of the certificate's V̄ along the witness, in floating point."""
+        return self._storages[0][1] if self._storages else {}
 
     @property
     def gain_upper(self) -> float | None:

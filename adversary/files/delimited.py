@@ -10,6 +10,9 @@ _NUMBER = re.compile(r"[+-]?(\d+[.,]?\d*|[.,]\d+)([eE][+-]?\d+)?", re.ASCII)
 _NEARLY_A_NUMBER = re.compile(
     r"[-+.,(=$'#]*\d\S*|[+-]?(nan|inf|infinity|na|n/a|null)|#\w\S*[!?A]", re.I
 )
+_COMMENT = re.compile(r"\s*(%|#(?![A-Z/0]{2,}[!?]?($|[,;\t])))")  # not a spreadsheet's #DIV/0!
+UNIT = r"(\s*[\[(/].*)?"
+W_NAME = re.compile(r"(?:w|dist|disturbance)[ _\[(]?(\d{0,4})[\])]?(?:_t)?" + UNIT, re.I)
 _THOUSANDS = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")
 
 
@@ -43,19 +46,28 @@ def split(lines: list[str], separator: str | None) -> Sheet:
     """Pass over titles, comments and blank rows."""
     entries: list[tuple[int, list[str], bool]] = []
     for number, line in enumerate(lines, 1):
-        comment = re.match(r"\s*(#(?!\S*[!?A]$)|%)", line)  # but not a spreadsheet's #DIV/0!
+        comment = _COMMENT.match(line)
         if cells := _cells(line[comment.end() :] if comment else line, separator, number):
             entries.append((number, cells, bool(comment)))
     plain = [i for i, (_, _, comment) in enumerate(entries) if not comment]
     clean = (k for k, i in enumerate(plain) if all(is_number(c) for c in entries[i][1] if c))
     first = next(clean, len(plain))
     # Rows above the first clean one count too if they hold a number, even a mistyped one.
-    while first and any(
-        map(_NEARLY_A_NUMBER.fullmatch, entries[plain[first - 1]][1][: None if separator else 1])
-    ):
+    while first and _holds_number(entries[plain[first - 1]][1], separator):
         first -= 1
     rows = [entries[i][:2] for i in plain[first:]]
-    return Sheet(entries[plain[first] - 1][1] if rows and plain[first] else [], rows, separator)
+    above = [cells for _, cells, _ in entries[: plain[first]][-2:]] if rows else []
+    if len(above) == 2 and len(above[0]) >= len(above[1]) > 1:
+        names = [any(map(W_NAME.fullmatch, cells)) for cells in above]
+        if names == [True, False]:
+            above.pop()  # a row of units
+    return Sheet(above[-1] if above else [], rows, separator)
+
+
+def _holds_number(cells: list[str], separator: str | None) -> bool:
+    if separator is None:  # the words of a title, such as "Run 7", are not cells
+        cells = cells if len(cells) == 2 and "." in cells[1] else cells[:1]
+    return any(map(_NEARLY_A_NUMBER.fullmatch, cells))
 
 
 def _cells(line: str, separator: str | None, number: int) -> list[str]:

@@ -5,17 +5,15 @@ from pathlib import Path
 
 import numpy as np
 
-from adversary.files.delimited import Sheet, is_number, numbers, separator_of, split
+from adversary.files.delimited import UNIT, W_NAME, Sheet, is_number, numbers, separator_of, split
 from adversary.files.text import check_version, read_text
 from adversary.options import MAX_HORIZON
 from controllers import InputError, Trajectory
 from controllers.checks import Array
 
 VERSION = 1
-_UNIT = r"(\s*[\[(/].*)?"
-_W = re.compile(r"(?:w|dist|disturbance)[ _\[(]?(\d{0,4})[\])]?(?:_t)?" + _UNIT, re.I)
 _TIME = re.compile(
-    r"(|t|k|n|time|times|tout|step|sample|index|idx|unnamed: 0)(_?m?s|_?sec)?" + _UNIT, re.I
+    r"(|t|k|n|time|times|tout|step|sample|index|idx|unnamed: 0)(_?m?s|_?sec)?" + UNIT, re.I
 )
 
 
@@ -69,7 +67,7 @@ def _sheet(lines: list[str], nw: int) -> Sheet:
     cells = single.column(0)
     if not all(len(row) == 1 and is_number(row[0]) for _, row in single.rows):
         return sheet
-    named = bool(sheet.header and _W.fullmatch(sheet.header[0]))
+    named = bool(sheet.header and W_NAME.fullmatch(sheet.header[0]))
     if named or any("," not in cell or re.match(r"-0,|.*,0\d", cell) for cell in cells):
         return single
     raise InputError(
@@ -83,11 +81,11 @@ def _disturbance(sheet: Sheet, nw: int) -> Array:
     header = sheet.header if len(sheet.header) >= width else []
     if len(header) == 1 and width == 1:
         header = [] if not _TIME.fullmatch(header[0]) or not header[0] else header
-    named = [(int(m[1] or 0), i) for i, cell in enumerate(header) if (m := _W.fullmatch(cell))]
+    named = [(int(m[1] or 0), i) for i, cell in enumerate(header) if (m := W_NAME.fullmatch(cell))]
     clocks = [
         i for i, cell in enumerate(header[:width]) if _TIME.fullmatch(cell) and any(sheet.column(i))
     ]
-    if sheet.header and not header and width > 1 and any(map(_W.fullmatch, sheet.header)):
+    if sheet.header and not header and width > 1 and any(map(W_NAME.fullmatch, sheet.header)):
         raise InputError(
             f"The header has {len(sheet.header)} names, but some rows have {width} cells; "
             "make them agree."
@@ -139,12 +137,13 @@ def _check_clock(sheet: Sheet, column: int, nw: int, *, named: bool) -> None:
 
 
 def _origin(sheet: Sheet) -> tuple[Array | None, int | None]:
-    names = [name.lower() for name in sheet.header]
-    if "format_version" not in names:
+    names = [re.sub(r"[\s_-]", "", name.lower()) for name in sheet.header]
+    if not {"t", "w0", "cost"} <= set(names):
         return None, None
     first = Sheet(sheet.header, sheet.rows[:1], None)
-    version = numbers(first, [names.index("format_version")])[0][0]
-    check_version("The trajectory", int(version) if version.is_integer() else version, VERSION)
+    if "formatversion" in names:
+        version = numbers(first, [names.index("formatversion")])[0][0]
+        check_version("The trajectory", int(version) if version.is_integer() else version, VERSION)
     x0 = np.array(
         numbers(first, [i for i, name in enumerate(names) if re.fullmatch(r"x\d+", name)])[0]
     )

@@ -58,7 +58,11 @@ def read_text(path: Path) -> str:
 
 def check_version(what: str, version: Any, newest: int) -> None:
     """Refuse a format version that this release does not know."""
-    if type(version) is not int or not 1 <= version <= newest:
+    if type(version) is not int or version < 1:
+        raise InputError(
+            f"{what} has format version {version!r:.40}; write a whole number, such as 1."
+        )
+    if version > newest:
         raise InputError(
             f"{what} has format version {version!r}, and this release reads up to {newest}. "
             "Upgrade minimax-adversary."

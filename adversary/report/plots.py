@@ -10,7 +10,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from adversary.result import Result
-from controllers import CertaintyEquivalent, MagnitudePlant
+from controllers import CertaintyEquivalent, Certificate, MagnitudePlant
 from controllers.checks import Array
 
 _SHOWN = 6  # channels in one panel
@@ -21,15 +21,15 @@ def plots(result: Result) -> bytes:
     run = result.trajectory
     assert run is not None
     adaptive = isinstance(result.problem.controller, CertaintyEquivalent) and run.z.size
-    wanted = [True, True, run.u.size, adaptive, True, result.storage]
-    count = sum(map(bool, wanted))
+    wanted = [True, True, run.u.size, adaptive, True]
+    count = sum(map(bool, wanted)) + len(result._storages)
     figure = Figure(figsize=(10, 2.5 * math.ceil(count / 2)), layout="constrained")
     axes = (figure.add_subplot(math.ceil(count / 2), 2, i + 1) for i in range(count))
     _signals(next(axes), "Disturbance", w=run.w)
-    if np.array_equal(run.x, run.y) or not run.x.size:
-        _signals(
-            next(axes), "State" if run.x.size else "Output", **{"x" if run.x.size else "y": run.y}
-        )
+    if not run.x.size:
+        _signals(next(axes), "Output", y=run.y)
+    elif np.array_equal(run.x, run.y):
+        _signals(next(axes), "State and measurement, y =", x=run.x)
     else:
         _signals(next(axes), "State and measurement", x=run.x, y=run.y)
     if run.u.size:
@@ -37,8 +37,8 @@ def plots(result: Result) -> bytes:
     if adaptive:
         _hypothesis(next(axes), result)
     _running(next(axes), result)
-    if result.storage:
-        _storage(next(axes), result)
+    for certificate, pieces in result._storages:
+        _storage(next(axes), certificate, pieces)
     for panel in figure.axes:
         panel.set_xlabel("step t")
         panel.xaxis.set_major_locator(MaxNLocator(integer=True))
@@ -58,6 +58,9 @@ def _signals(panel: Axes, title: str, **signals: Array) -> None:
     for (name, values), dashes in zip(signals.items(), ("-", "--"), strict=False):
         for i, channel in enumerate(values.T[:_SHOWN]):
             label = f"{name}{i}" if values.shape[1] > 1 else name
+            channel = np.where(
+                np.abs(channel) < 1e150, channel, np.nan
+            )  # a state that costs nothing
             panel.plot(channel, dashes, label=label, **_style(values))
     hidden = any(values.shape[1] > _SHOWN for values in signals.values())
     panel.set_title(f"{title} {', '.join(signals)}" + f" (first {_SHOWN} channels)" * hidden)
@@ -86,6 +89,7 @@ def _running(panel: Axes, result: Result) -> None:
     run = result.trajectory
     assert run is not None
     cost = np.cumsum(run.cost)
+    bias = (result.bias or 0) if result.gamma is None else 0
     if result.gamma is not None and result.witness is not None and result.witness.x0.any():
         panel.plot(cost - result.gamma**2 * run.energy, label="J", **_style(cost))
         if result.bias is not None:
@@ -93,7 +97,7 @@ def _running(panel: Axes, result: Result) -> None:
         panel.set_title("Running J")
         return
     with np.errstate(all="ignore"):
-        gain = np.sqrt(np.maximum(cost - (result.bias or 0), 0) / run.energy)
+        gain = np.sqrt(np.maximum(cost - bias, 0) / run.energy)
     gain[~np.isfinite(gain)] = np.nan
     panel.plot(gain, label="witness", **_style(gain))
     if result.gamma is not None:
@@ -106,13 +110,9 @@ def _running(panel: Axes, result: Result) -> None:
     panel.set_title("Running gain")
 
 
-def _storage(panel: Axes, result: Result) -> None:
-    assert result.certificate is not None
-    storage = np.max(list(result.storage.values()), axis=0)
-    if len(result.storage) > 1:
-        for name, piece in result.storage.items():
+def _storage(panel: Axes, certificate: Certificate, pieces: dict[str, Array]) -> None:
+    if len(pieces) > 1:
+        for name, piece in pieces.items():
             panel.plot(piece, label=name, alpha=0.8, **_style(piece))
-    panel.plot(storage, "k", linewidth=2, label=r"$\bar V$")
-    panel.set_title(
-        rf"$\bar V$ ({result.certificate.kind} certificate, γ = {result.certificate.gamma:.5g})"
-    )
+    panel.plot(np.max(list(pieces.values()), axis=0), "k", linewidth=2, label=r"$\bar V$")
+    panel.set_title(rf"$\bar V$ ({certificate.kind} certificate, γ = {certificate.gamma:.5g})")

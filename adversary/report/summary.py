@@ -23,8 +23,9 @@ def headline(result: Result) -> str:
         return f"UNDECIDED: the claim {claim} is neither falsified nor proven"
     lower = "" if result.gain_lower is None else f"{_digits(result.gain_lower, ROUND_FLOOR)} ≤ "
     if result.gain_upper is None:
-        return f"UNDECIDED: {lower + 'gain, and ' if lower else ''}no upper bound is proven"
-    return f"CERTIFIED: {lower}gain ≤ {_digits(result.gain_upper, ROUND_CEILING)}{claim}"
+        return f"UNDECIDED: {lower and f'{lower}gain{claim}, and '}no upper bound is proven"
+    upper = _digits(result.gain_upper, ROUND_CEILING)
+    return f"{result.verdict.upper()}: {lower}gain ≤ {upper}{claim}"
 
 
 def lines(result: Result) -> list[tuple[str, str]]:

@@ -62,9 +62,9 @@ def search(
 
     with _Runner(problem, goal, options, stop) as runner:
         while True:
-            planned = plan(state, goal, options.seed, runner.searcher.methods, given)
+            planned = plan(state, goal, options.seed, runner.searcher.family, given)
             starts = planned[: max((options.starts or 10**9) - state.done, 0)]
-            if _finished(state, goal, options):
+            if _finished(state, goal, options, runner.searcher.family):
                 starts = []
             for start, outcome in runner.run([s for s in starts if s.index not in outcomes]):
                 found, leader = outcome.candidate, saved.leader
@@ -96,10 +96,10 @@ def search(
     return Findings(witness_of(winner), final.done, dict(final.failures))
 
 
-def _finished(state: State, goal: Goal, options: Options) -> bool:
+def _finished(state: State, goal: Goal, options: Options, family: str) -> bool:
     if state.record > DIVERGED or (state.best is None and state.done >= _HOPELESS):
         return True
-    return options.starts is None and options.time_limit is None and settled(state, goal)
+    return options.starts is None and options.time_limit is None and settled(state, goal, family)
 
 
 def _value(goal: Goal, found: Candidate | None) -> float | None:

@@ -86,6 +86,16 @@ class TracedArena(Arena):
         rows = self.trace(self.origins[origin], padded(w, len(w) + 1)[None])[1][0]
         return np.hstack([rows[:, : self.loop.nx], rows[:, self.loop.size + 1 :]])
 
+    def trimmed(self, found: Candidate) -> Candidate:
+        """The candidate without a long tail in which nothing happens, which is slow to replay."""
+        _, costs = self.states(found.w, found.origin)
+        energy = np.square(found.w).sum(axis=1)
+        quiet = (costs[1:] <= 1e-20 * costs.sum()) & (energy <= 1e-20 * energy.sum())
+        steps = np.flatnonzero(~quiet).max(initial=0) + 2
+        if steps + 200 > len(found.w) or not costs.sum() < OVERFLOW:
+            return found
+        return self.best(found.w[None, :steps], found.origin)
+
     @cached_property
     def modes(self) -> Modes:
         return Modes.of(Program.of(self.step))

@@ -14,35 +14,30 @@ from adversary.search.starts import Outcome, Start
 
 DIVERGED = 1e90
 _FRESH = ("shapes", "beam", "evolve")
-# Each method's share of the starts, before any has found anything.
-_SHARES = {
-    "switching": {
-        "shapes": 0.5,
-        "beam": 3,
-        "evolve": 1,
-        "breed": 2,
-        "kick": 2,
-        "repeat": 1,
-        "refine": 0.5,
-    },
-    "continuous": {
-        "shapes": 2,
-        "beam": 1,
-        "evolve": 1,
-        "breed": 2,
-        "kick": 2,
-        "repeat": 1,
-        "refine": 0.5,
-    },
-    "black box": {"shapes": 0.5, "evolve": 0.5, "breed": 2, "repeat": 0.5, "cma": 2},
-}
-# The rounds that follow the first, before the shares take over.
-_OPENINGS = {
-    "switching": [["beam", "beam"], ["breed"]],
-    "continuous": [["shapes", "repeat"], ["breed"]],
-    "black box": [["breed"], ["cma"]],
-}
 _POOL = 10
+
+
+@dataclass(frozen=True)
+class _Family:
+    """How to search one kind of loop."""
+
+    opening: list[list[str]]  # the rounds that follow the first
+    shares: dict[str, float]  # of the later starts, before any method has found anything
+    patience: int = 40  # the fewest starts of a default search
+    ramp: int = 12  # the starts over which the effort of a start grows by 1
+
+
+_COMMON = {"evolve": 1, "breed": 2, "kick": 2, "repeat": 1, "refine": 0.5}
+_FAMILIES = {
+    "switching": _Family([["beam", "beam"], ["breed"]], {"shapes": 0.5, "beam": 3} | _COMMON),
+    "continuous": _Family([["shapes", "repeat"], ["breed"]], {"shapes": 2, "beam": 1} | _COMMON),
+    "black box": _Family(
+        [["breed"], ["cma"]],
+        {"shapes": 0.5, "evolve": 0.5, "breed": 2, "repeat": 0.5, "cma": 2},
+        patience=12,
+        ramp=30,
+    ),
+}
 
 
 @dataclass
@@ -92,9 +87,9 @@ class State:
         self.pool = sorted(others + kept[:_POOL], key=lambda c: -c.score)
 
 
-def settled(state: State, goal: Goal) -> bool:
+def settled(state: State, goal: Goal, family: str) -> bool:
     """The default rule for stopping: many starts, of which the later half found nothing better."""
-    least = 40 + 4 * len(goal.origins)
+    least = _FAMILIES[family].patience + 4 * len(goal.origins)
     return state.done >= min(max(least, 2 * state.improved_at), 3 * least)
 
 
@@ -102,7 +97,7 @@ def plan(state: State, goal: Goal, seed: int, family: str, given: list[Candidate
     """The next round. Early rounds are small and cheap, so that a good witness comes soon."""
     rng = np.random.default_rng([seed, state.done, 1])
     origins, N = range(len(goal.origins)), goal.horizon
-    effort = float(np.clip(state.done / (12 + 2 * len(origins)), 0.15, 4))
+    effort = float(np.clip(state.done / (_FAMILIES[family].ramp + 2 * len(origins)), 0.15, 4))
     starts: list[Start] = []
 
     def add(method: str, steps: int, origin: int, parents: list[Candidate]) -> None:
@@ -118,7 +113,7 @@ def plan(state: State, goal: Goal, seed: int, family: str, given: list[Candidate
                 add("given", N, origin, parents)
         return starts
 
-    openings, base = _OPENINGS[family], _SHARES[family]
+    openings, base = _FAMILIES[family].opening, _FAMILIES[family].shares
     if state.rounds <= len(openings):
         methods = openings[state.rounds - 1]
     else:

@@ -64,8 +64,8 @@ class Searcher:
         return isinstance(self.loop, BlackBoxLoop) or self.loop.program.may_jump
 
     @property
-    def methods(self) -> str:
-        """The family of methods that suits this loop."""
+    def family(self) -> str:
+        """The kind of loop, which decides the methods that the schedule uses."""
         if isinstance(self.loop, BlackBoxLoop):
             return "black box"
         return "switching" if self.jumps else "continuous"
@@ -93,6 +93,8 @@ class Searcher:
             found = self.arena.best(padded(found.w, self.goal.horizon)[None], start.origin)
             if found.score == -np.inf:
                 return Outcome(None, False, dict(failures))
+            if isinstance(self.arena, TracedArena):
+                found = self.arena.trimmed(found)
             counted = dict(failures)
             if found.score - 1e-10 * abs(found.score) <= start.record:
                 return Outcome(found, False, counted)

@@ -86,5 +86,5 @@ class PiecewiseCertificate(Certificate):
             theta = np.nan_to_num(np.abs(r[:, 0] - r[:, 1]) / (self.gamma**2 * y2))
         return {
             "max r": r.max(axis=1),
-            "φ": r.max(axis=1) + y2 * np.interp(theta, self.theta, self.phi),
+            "max r + y²φ": r.max(axis=1) + y2 * np.interp(theta, self.theta, self.phi),
         }

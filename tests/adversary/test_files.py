@@ -69,6 +69,8 @@ def test_text_encodings_give_the_clean_result(encoding, newline):
         "# t w\n0.0e+00   0.5\n1.0e+00  -1.25\n2.0e+00   0\n3.0e+00   3\n",
         ",w,note\n0,0.5,calm\n1,-1.25,\n2,0,\n3,3,gust\n",
         "0.5,-1.25,0,3\n",
+        "w,t,x\nN,s,m\n0.5,0,9\n-1.25,1,9\n0,2,9\n3,3,9\n",
+        "Run 7\n0.5\n# a gust\n-1.25\n0\n3\n",
     ],
 )
 def test_csv_forms_give_the_clean_result(content):
@@ -90,6 +92,8 @@ def test_columns_are_taken_by_their_number():
         ("0.3,0.5\n0.1,0.1\n0.2,0.2\n", 1, "too many columns"),
         ("t,w\n0,0.5\n1,\n2,0.2\n", 1, "Line 3 has an empty cell"),
         ("t,w\n0,0.5\n1,0,25\n", 1, "make them agree"),
+        ("w0,w1\n#DIV/0!,1\n2,3\n", 2, "Line 2"),
+        ("about 0.5\n2\n3\n", 1, "Line 2 has an empty cell"),
         ("1.O\n2\n3\n", 1, "Line 1"),
         ("nan\n2\n3\n", 1, "not a finite number"),
         ("w\n1\n#DIV/0!\n3\n", 1, "Line 3"),

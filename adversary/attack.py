@@ -64,7 +64,7 @@ def _attack(problem: Problem, gamma: float | None, options: Options) -> Result:
 
         with stop.catching_interrupts():
             findings = search(problem, goal, options, stop, folder, keep)
-            replay = replay_witness(problem._loop, findings.witness) if findings.witness else None
+            replay = findings.replay
             if replay is None:
                 raise Interrupted(None) if stop.interrupted else SearchError(_why(findings, stop))
             if goal.scale_free and gamma is not None and bias and options.energy is None:

@@ -1,9 +1,11 @@
 """Replay a witness on the original loop. Every reported figure comes from here."""
 
 import math
+import time
+from collections.abc import Callable
 from dataclasses import dataclass
 from fractions import Fraction
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from flint import arb, fmpq
@@ -47,13 +49,18 @@ class Replay:
             return round_down((excess / self.energy).sqrt()) if excess > 0 else 0.0
 
 
-def replay_witness(loop: Loop, witness: Witness) -> Replay | None:
-    """Replay up to the last step that is defined, decided and clear of overflow, if any is."""
+def replay_witness(
+    loop: Loop, witness: Witness, stopped: Callable[[], bool] | None = None
+) -> Replay | None:
+    """Replay up to the last step that is defined, decided and clear of overflow, if any is.
+
+    A second after `stopped()` turns true, the steps proven so far will do.
+    """
     if isinstance(loop, BlackBoxLoop):
         run = _repeatable(loop, witness)
         costs = [] if run is None else [arb(cost) for cost in run.cost.tolist()]
     else:
-        run, costs = _enclose(loop, witness)
+        run, costs = _enclose(loop, witness, _Patience(stopped))
     if run is None:
         return None
     with precision(4400):  # enough for any sum of squared doubles to be exact
@@ -75,7 +82,21 @@ def _repeatable(loop: BlackBoxLoop, witness: Witness) -> Trajectory | None:
     return runs[0]
 
 
-def _enclose(loop: ClosedLoop, witness: Witness) -> tuple[Trajectory | None, list[arb]]:
+class _Patience:
+    """Runs out a second after a search is first seen to have stopped."""
+
+    def __init__(self, stopped: Callable[[], bool] | None) -> None:
+        self.stopped, self.until = stopped, math.inf
+
+    def over(self) -> bool:
+        if self.until == math.inf and self.stopped is not None and self.stopped():
+            self.until = time.monotonic() + 1
+        return time.monotonic() > self.until
+
+
+def _enclose(
+    loop: ClosedLoop, witness: Witness, patience: _Patience
+) -> tuple[Trajectory | None, list[arb]]:
     """Raise the precision until the balls stay tight to the end.
 
     Sums and products of doubles become exact at about 106 bits per step, which decides even
@@ -83,17 +104,22 @@ def _enclose(loop: ClosedLoop, witness: Witness) -> tuple[Trajectory | None, lis
     """
     start, bits = loop.state(witness.x0, witness.model).tolist(), _BITS
     inputs = [*witness.w.tolist(), [0.0] * loop.nw]
-    while True:
-        with precision(bits):
-            rows, costs, finished = _run(Evaluator(loop.program), loop.size, start, inputs)
-        if finished or bits >= min(_MAX_BITS, 400 * (len(rows) + 4)):
-            break
-        bits = min(_MAX_BITS, int(bits * min(8, max(2, 1.2 * len(inputs) / (len(rows) + 1)))))
-    if not finished and is_rational(loop.program):
-        with precision(_BITS):
-            exact = _run(Evaluator(loop.program, exact=True), loop.size, start, inputs)
-        if len(exact[0]) > len(rows):
-            rows, costs, _ = exact
+
+    def attempt(exact: bool) -> _Steps:
+        with precision(_BITS if exact else bits):
+            return _run(Evaluator(loop.program, exact=exact), loop.size, start, inputs, patience)
+
+    best = attempt(False)
+    while (
+        not best.finished
+        and bits < min(_MAX_BITS, 400 * (len(best.rows) + 4))
+        and not patience.over()
+    ):
+        bits = min(_MAX_BITS, int(bits * min(8, max(2, 1.2 * len(inputs) / (len(best.rows) + 1)))))
+        best = max(attempt(False), best, key=lambda steps: len(steps.rows))
+    if not best.finished and is_rational(loop.program):
+        best = max(best, attempt(True), key=lambda steps: len(steps.rows))
+    rows, costs, _ = best
     if not rows:
         return None, []
     table = np.array(rows)
@@ -103,29 +129,42 @@ def _enclose(loop: ClosedLoop, witness: Witness) -> tuple[Trajectory | None, lis
     return Trajectory(witness.w[: len(rows) - 1], x, y, u, z, cost[:, 0]), costs
 
 
-def _run(
-    evaluate: Evaluator, size: int, start: list[float], inputs: list[list[float]]
-) -> tuple[list[list[float]], list[arb], bool]:
+class _Steps(NamedTuple):
     """Each step's outputs and cost, and whether the run reached its end or an overflow."""
+
+    rows: list[list[float]]
+    costs: list[arb]
+    finished: bool
+
+
+def _run(
+    evaluate: Evaluator,
+    size: int,
+    start: list[float],
+    inputs: list[list[float]],
+    patience: _Patience,
+) -> _Steps:
     state = [evaluate.number(value) for value in start]
     rows: list[list[float]] = []
     costs: list[arb] = []
     total = 0.0
     for w in inputs:
+        if patience.over():
+            return _Steps(rows, costs, False)
         try:
             outputs = evaluate(state + [evaluate.number(value) for value in w])
             cost, row = _ball(outputs[size]), [float(value) for value in outputs]
         except (ArithmeticError, TypeError, ValueError):  # a value that fractions cannot hold
-            return rows, costs, False
+            return _Steps(rows, costs, False)
         if cost > OVERFLOW - total:
-            return rows, costs, True
+            return _Steps(rows, costs, True)
         total += row[size]
         if not (cost.is_finite() and cost.rad() <= _TIGHT * total + math.ulp(0)):
-            return rows, costs, False
+            return _Steps(rows, costs, False)
         rows.append(row)
         costs.append(cost)
         state = outputs[:size]
-    return rows, costs, True
+    return _Steps(rows, costs, True)
 
 
 def _ball(value: Any) -> arb:

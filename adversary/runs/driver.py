@@ -22,6 +22,7 @@ from adversary.search.exhaustive import worst_case
 from adversary.search.goal import Candidate, Goal
 from adversary.search.schedule import DIVERGED, State, plan, settled
 from adversary.search.starts import Outcome, Searcher, Start
+from adversary.verify import Replay, replay_witness
 from adversary.witness import Witness, disturbance
 from controllers import FinitePlant, InputError
 from controllers.values.machine import Machine
@@ -31,9 +32,9 @@ _HOPELESS = 12  # starts without any witness
 
 @dataclass(frozen=True)
 class Findings:
-    """The best witness, and what it took. `exact` means that no worse one exists."""
+    """The best witness's replay, and what it took. `exact` means that no worse one exists."""
 
-    witness: Witness | None
+    replay: Replay | None
     starts: int | None
     failures: dict[str, int]
     exact: bool = False
@@ -51,7 +52,7 @@ def search(
     if isinstance(problem.plant, FinitePlant):
         Checkpoint(folder, problem, goal, options.seed, []).save()
         witness, exact = worst_case(Machine(problem.plant, problem.controller), goal, stop)
-        return Findings(witness, None, {}, exact)
+        return Findings(replay_witness(problem._loop, witness), None, {}, exact)
     guesses = [disturbance("A guess", w, problem._loop.nw) for w in options.guesses]
     given = [Candidate(0.0, w, origin) for w in guesses for origin in range(len(goal.origins))]
     saved = Checkpoint(folder, problem, goal, options.seed, guesses)
@@ -93,7 +94,10 @@ def search(
     final = copy.deepcopy(state)
     final.absorb(planned, outcomes)
     winner = saved.leader if saved.leader and saved.leader.score > final.record else final.best
-    return Findings(witness_of(winner), final.done, dict(final.failures))
+    best, replay = witness_of(winner), runner.searcher.kept
+    if best is not None and not (replay and replay.witness.w is best.w):
+        replay = replay_witness(problem._loop, best)
+    return Findings(replay if best else None, final.done, dict(final.failures))
 
 
 def _finished(state: State, goal: Goal, options: Options, family: str) -> bool:

@@ -19,7 +19,7 @@ from adversary.search.derivative_free import minimise
 from adversary.search.evolve import evolve, kicked
 from adversary.search.goal import Candidate, Goal, envelope, padded
 from adversary.search.refine import Refiner
-from adversary.verify import replay_witness
+from adversary.verify import Replay, replay_witness
 from adversary.witness import Witness
 from controllers.checks import Array
 
@@ -54,6 +54,9 @@ class Searcher:
 
     def __init__(self, loop: Loop, goal: Goal) -> None:
         self.loop, self.goal = loop, goal
+        # The best replay made here, which need not be made again for the result.
+        self.kept: Replay | None = None
+        self.kept_score = -np.inf
         self.arena: Arena = (
             BlackBoxArena(loop, goal) if isinstance(loop, BlackBoxLoop) else TracedArena(loop, goal)
         )
@@ -164,8 +167,11 @@ class Searcher:
         return found
 
     def _replayed(self, found: Candidate) -> Candidate | None:
-        replay = replay_witness(self.loop, Witness(*self.goal.origins[found.origin], found.w))
+        witness = Witness(*self.goal.origins[found.origin], found.w)
+        replay = replay_witness(self.loop, witness, self.arena.stopped)
         if replay is None:
             return None
         score = float(self.goal.score(np.array(float(replay.cost)), np.array(float(replay.energy))))
+        if score > self.kept_score:
+            self.kept_score, self.kept = score, replay
         return Candidate(score, replay.witness.w, found.origin) if score > -np.inf else None

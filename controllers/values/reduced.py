@@ -51,7 +51,7 @@ def reduced_value_iteration(
     sweep, sweeps = 0, checks.count("sweeps", sweeps, 1, 10**6)
     while status == "not settled" and sweep < sweeps:
         if table is None:
-            gains, stepped = _best_gains(loop, theta, phi, gamma)
+            gains, stepped = _best_gains(loop, theta, phi, gamma, gains)
         else:
             stepped = table.step(phi, gamma).max(axis=1)
         before, phi, sweep = phi, np.maximum(phi, stepped), sweep + 1
@@ -67,15 +67,16 @@ def _deadbeat(loop: FirstOrderLoop) -> FirstOrderLoop:
 
 
 def _best_gains(
-    loop: FirstOrderLoop, theta: Array, phi: Array, gamma: float
+    loop: FirstOrderLoop, theta: Array, phi: Array, gamma: float, known: Array
 ) -> tuple[Array, Array]:
-    """The minimum over u at each node, by ever finer scans around the deadbeat gain."""
+    """The minimum over u at each node, by ever finer scans. `known` gains are tried too."""
     loop, rows = _deadbeat(loop), np.arange(len(theta))
-    best = np.full(len(theta), loop.gains[0])
-    for width in loop.gains[0] / 3.0 ** np.arange(7):
-        k = best[:, None] + width * np.linspace(-1, 1, 7)
+    scan = np.tile(loop.gains[0] * np.linspace(0, 1.5, 13), (len(theta), 1))
+    k = np.column_stack([known, scan])
+    for width in loop.gains[0] / 8 / 3.0 ** np.arange(6):
         options = Table(loop, theta, k).step(phi, gamma)
         best = k[rows, options.argmin(axis=1)]
+        k = best[:, None] + width * np.linspace(-1, 1, 7)
     return best, options.min(axis=1)
 
 
@@ -129,22 +130,23 @@ def optimal_policy(plant: MagnitudePlant) -> tuple[float, ScheduledGain]:
     def evaluate(theta: Array, k: Array, near: float | None) -> tuple[float, Array] | None:
         return least(Table(loop, theta, k[:, None]).fixed_point, 5e-5, near)
 
-    shares = (0.0, 0.5, 0.8, 1.0)
-    starts = [evaluate(theta, np.full(len(theta), s * loop.gains[0]), None) for s in shares]
-    if not any(starts):
+    constants = [np.full(len(theta), share * loop.gains[0]) for share in (0.0, 0.5, 0.8, 1.0)]
+    starts = [(found, k) for k in constants if (found := evaluate(theta, k, None))]
+    if not starts:
         raise InputError(
             "Value iteration diverges at every γ, so no controller has a finite gain. "
             "Check that b is not 0."
         )
-    gamma, phi = min((start for start in starts if start), key=lambda start: start[0])
+    (gamma, phi), gains = min(starts, key=lambda start: start[0][0])
     stalled = 0
     while stalled < 2:
         finer = _refined(theta, phi, 1e-4 * phi.max()) if len(theta) < 400 else theta
-        gains, _ = _best_gains(loop, finer, np.interp(finer, theta, phi), gamma)
-        improved = evaluate(finer, gains, gamma)
+        known = np.interp(finer, theta, gains)
+        trial, _ = _best_gains(loop, finer, np.interp(finer, theta, phi), gamma, known)
+        improved = evaluate(finer, trial, gamma)
         stalled = stalled + 1 if improved is None or improved[0] > gamma * (1 - 1e-4) else 0
         if improved is not None and improved[0] <= gamma:
-            theta, (gamma, phi) = finer, improved
+            theta, gains, (gamma, phi) = finer, trial, improved
     choices = np.linspace(gains.min(), gains.max(), 41)
     options = Table(loop, theta, np.tile(choices, (len(theta), 1))).step(phi, gamma)
     return gamma, ScheduledGain(plant, *_steps(theta, choices, options))

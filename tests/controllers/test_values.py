@@ -43,6 +43,12 @@ def test_the_synthesised_controller_nears_the_optimum_and_stands(cli):
     assert "already holds problem.toml" in cli("synthesize magnitude --out design", 2)
 
 
+def test_the_optimum_is_below_the_gain_of_its_own_policy():
+    plant = c.MagnitudePlant([-0.95], R=10)
+    optimum, policy = c.optimal_policy(plant)
+    assert optimum <= c.policy_gain(plant, policy) < 5.5
+
+
 def minimax(plant, gamma, histories, steps):
     """The game on whole histories (state, value), with no information state."""
     if not steps:

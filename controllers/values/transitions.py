@@ -48,7 +48,7 @@ class Table:
         self._lag = theta[:, None, None]
         self._m1, self._m2 = m1, m2 = [(s * loop.a - loop.b * k)[..., None] for s in (1, -1)]
         # Each step of a scheduled gain leaves a ripple in φ, and so another peak in v.
-        count, self._peaks = (640, 8) if loop.thresholds.size else (160, 3)
+        count, self._peaks = (1920, 12) if loop.thresholds.size else (160, 3)
         self._knee, self._spacing = loop.scale / 4, np.arcsinh(4000) / count
         reach = self._lag + m2 * m2 - m1 * m1
         kinks = [np.divide(reach, 2 * m, 0 * reach, where=m != 0) for m in (m1 + m2, m1 - m2)]

@@ -66,7 +66,7 @@ def main(arguments: Sequence[str] | None = None) -> None:
         for label in "wxu":
             panel.plot(getattr(run, label), ".-", label=label, linewidth=1)
         panel.set(
-            title=f"{name}: {verdict}, gain ≥ {gain:.4g}", xlabel="step t", xticks=range(0, 21, 5)
+            title=f"{name}: {verdict}, gain ≈ {gain:.4g}", xlabel="step t", xticks=range(0, 21, 5)
         )
         panel.title.set_fontsize("medium")
         if np.abs(run.x).max() > 30:

@@ -112,7 +112,9 @@ def design_finite(plant: FinitePlant) -> Design:
             "was found. With w = 0, some policy must be able to stop paying cost from every state."
         )
     controller = _table(found[1], y0, int(plant.measurements.max()) + 1)
-    method = f"exact value iteration; no controller has a gain below {max(refuted):.7g}"
+    method = (
+        f"exact value iteration; no controller has a gain below {max(refuted) * (1 - 1e-6):.7g}"
+    )
     return Design(controller, FiniteCertificate.find(plant, controller), method)
 
 

@@ -67,6 +67,8 @@ def reporting_errors() -> Iterator[None]:
         status = 3
         message = f"error: unexpected {type(error).__name__}: {error}. "
         message += "Set ADVERSARY_TRACEBACK=1 to see where."
+        if "KeyboardInterrupt" in f"{error} {error.__cause__!r}":  # as CasADi passes on Ctrl-C
+            status, message = 130, "Interrupted."
     print(message, file=sys.stderr)
     raise typer.Exit(status)
 

@@ -3,6 +3,7 @@
 import contextlib
 import copy
 import math
+import os
 import time
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
@@ -154,15 +155,20 @@ class _Runner(contextlib.ExitStack):
             return Outcome()
 
 
-@cache
-def _libraries() -> ThreadpoolController:
-    return ThreadpoolController()
+_libraries = cache(ThreadpoolController)
+
+
+def _one_thread() -> contextlib.AbstractContextManager[object]:
+    """Finding the loaded BLAS libraries takes milliseconds, and is needless if they are limited."""
+    if os.environ.get("OPENBLAS_NUM_THREADS") == os.environ.get("OMP_NUM_THREADS") == "1":
+        return contextlib.nullcontext()
+    return _libraries().limit(limits=1)
 
 
 def _guarded(searcher: Searcher, start: Start, stop: Stop) -> Outcome:
     """Run a start on one thread, so that its sums are rounded the same way everywhere."""
     try:
-        with _libraries().limit(limits=1):
+        with _one_thread():
             return searcher.run(start, stop)
     except InputError:
         raise

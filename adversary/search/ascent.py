@@ -32,7 +32,7 @@ class Ascent:
         points = np.hstack([states, padded(w, len(states))])[None, ::-1]
         return float(costs.sum()), self.backward(np.zeros(states.shape[1]), points)[1][0, :0:-1]
 
-    def __call__(self, start: Candidate, evaluations: int) -> Candidate:
+    def __call__(self, start: Candidate, evaluations: int, tolerance: float) -> Candidate:
 
         arena, goal, shape = self.arena, self.arena.goal, start.w.shape
         unit = float(np.abs(start.w).max()) or goal.high**0.5 * 1e-3
@@ -66,7 +66,7 @@ class Ascent:
                 start.w.ravel() / unit,
                 bounds=bounds,
                 maxfun=evaluations,
-                factr=1e4,
+                factr=tolerance / np.finfo(float).eps,
                 pgtol=1e-9,
                 maxls=8,
             )

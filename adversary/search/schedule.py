@@ -27,10 +27,16 @@ class _Family:
     ramp: int = 12  # the starts over which the effort of a start grows by 1
 
 
-_COMMON = {"evolve": 1, "breed": 2, "kick": 2, "repeat": 1, "refine": 0.5}
+_COMMON = {"evolve": 1, "breed": 3, "kick": 2, "repeat": 1, "refine": 0.5}
 _FAMILIES = {
-    "switching": _Family([["beam", "beam"], ["breed"]], {"shapes": 0.5, "beam": 3} | _COMMON),
-    "continuous": _Family([["shapes", "repeat"], ["breed"]], {"shapes": 2, "beam": 1} | _COMMON),
+    "switching": _Family(
+        [["beam"], ["beam"], ["breed", "beam"], ["kick", "beam"], ["breed"]],
+        {"shapes": 0.5, "beam": 3} | _COMMON,
+    ),
+    "continuous": _Family(
+        [["kick"], ["shapes"], ["repeat", "shapes"], ["kick"], ["breed"]],
+        {"shapes": 2, "beam": 1} | _COMMON,
+    ),
     "black box": _Family(
         [["breed"], ["cma"]],
         {"shapes": 0.5, "evolve": 0.5, "breed": 2, "repeat": 0.5, "cma": 2},
@@ -122,18 +128,14 @@ def plan(state: State, goal: Goal, seed: int, family: str, given: list[Candidate
         methods = _deal(list(base), shares, count, rng)
     for method in methods:
         if method in _FRESH or not state.pool:
-            explored = state.pool and (state.rounds == 1 or rng.random() < 0.5)
-            origin = state.pool[0].origin if explored else int(rng.integers(len(origins)))
-            add(
-                method if method in _FRESH else "shapes",
-                N if method == "shapes" and rng.random() < 0.7 else _horizon(rng, N, state.done),
-                origin,
-                [],
-            )
+            on_best = state.pool and (state.rounds == 1 or rng.random() < 0.5)
+            origin = state.pool[0].origin if on_best else int(rng.integers(len(origins)))
+            whole = method == "shapes" and rng.random() < 0.7
+            steps = N if whole else _horizon(rng, goal, state.done)
+            add(method if method in _FRESH else "shapes", steps, origin, [])
             continue
-        parent = state.pool[
-            min(int(rng.geometric(max(0.4, 1 - state.done / 30))), len(state.pool)) - 1
-        ]
+        rank = int(rng.geometric(max(0.4, 1 - state.done / 30)))  # greedy at first
+        parent = state.pool[min(rank, len(state.pool)) - 1]
         others = [c for c in state.pool if c.origin == parent.origin and c.score < parent.score]
         steps = N if method in ("repeat", "refine") else _room(parent, rng)
         add(method, steps, parent.origin, [parent, *others[:3]] if method == "breed" else [parent])
@@ -148,10 +150,14 @@ def _deal(
     return [methods[i] for i in np.searchsorted(np.cumsum(shares) / shares.sum(), marks)]
 
 
-def _horizon(rng: np.random.Generator, horizon: int, done: int) -> int:
-    """Short horizons are cheaper and easier, and their witnesses extend to long ones."""
-    longest = min(horizon, 16 + 6 * done)
-    if longest <= 12 or rng.random() < 0.4:
+def _horizon(rng: np.random.Generator, goal: Goal, done: int) -> int:
+    """Short horizons are cheaper and easier, and their witnesses extend to long ones.
+
+    That holds best where scale is free. Against a limit, time itself is what the adversary needs.
+    """
+    least, whole = (16, 0.4) if goal.scale_free else (64, 0.8)
+    longest = min(goal.horizon, least + 6 * done)
+    if longest <= 12 or rng.random() < whole:
         return longest
     return int(12 * 2 ** rng.integers(int(np.log2(longest / 12)) + 1))
 

@@ -52,8 +52,9 @@ def _resonance(arena: Arena, steps: int, origin: int) -> Array:
     change = np.stack(responses, axis=-1) - rest[..., None]
     change = np.nan_to_num(change / np.abs(change).max(), posinf=0, neginf=0)
     spectrum = np.fft.rfft(change, 4 * length + 4, axis=0)
-    worst = int(np.square(np.abs(spectrum)).sum(axis=(1, 2)).argmax())
-    direction = np.linalg.svd(spectrum[worst])[2][0].conj()
+    gains, directions = np.linalg.eigh(spectrum.conj().swapaxes(1, 2) @ spectrum)
+    worst = int(gains[:, -1].argmax())
+    direction = directions[worst, :, -1]
     t = np.arange(steps)[:, None]
     wave = direction * np.exp(2j * np.pi * worst / (4 * length + 4) * t)
     return wave.real * np.sin(np.pi * (t + 1) / (steps + 1))

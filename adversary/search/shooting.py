@@ -102,14 +102,14 @@ class Shooting:
             "jac_g": ca.Function("jac_g", [x, p], [constraints(g, e), jacobian]),
             "hess_lag": ca.Function("hess_lag", [x, p, of_f, of_g], [hessian]),
         }
-        return ipopt(nlp, settings, **OPTIONS), watch
+        return ipopt(nlp, settings, **_OPTIONS), watch
 
 
-OPTIONS = {
+_OPTIONS = {
     "max_iter": 50,
     "tol": 1e-8,
     "constr_viol_tol": 1e-10,
-    "mu_init": 1e-4,
+    "mu_init": 1e-5,
     "bound_push": 1e-4,
     "bound_frac": 1e-4,
     "bound_mult_init_method": "mu-based",

@@ -158,10 +158,11 @@ class Searcher:
             and start.method != "given"
         ):
             return found  # the parent again, which is polished already
-        if not self.jumps or rng.random() < 0.3:
+        opening = start.record == -np.inf  # the first witness should come at once
+        if opening or not self.jumps or rng.random() < 0.3:
             evaluations = arena.affordable(_WORK * start.effort / 8, len(found.w), 50, 2000)
-            found = self._ascent(found, evaluations)
-        promising = found.score >= start.record - 0.15 * abs(start.record)
+            found = self._ascent(found, evaluations, 1e-5 if opening else 1e-12)
+        promising = not opening and found.score >= start.record - 0.15 * abs(start.record)
         if not arena.stopped() and (refining or (self.jumps and promising)):
             found = self._refiner(found, rng, 2 + int(2 * start.effort) if refining else 1)
         return found

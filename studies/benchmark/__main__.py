@@ -15,7 +15,7 @@ from studies.common import Row, Study, start
 
 def race(study: Study) -> list[dict[str, Any]]:
     """Every trial, with one at a time on each core."""
-    loops, seeds, seconds = (["paper-10"], 1, 0.5) if study.quick else (list(CASES), 5, 10.0)
+    loops, seeds, seconds = (["paper-10"], 1, 1.0) if study.quick else (list(CASES), 5, 10.0)
     specs = [
         {"loop": loop, "contestant": name, "seed": study.seed + seed, "seconds": seconds}
         for loop in loops
@@ -49,7 +49,7 @@ def race(study: Study) -> list[dict[str, Any]]:
 
 def scaling(study: Study) -> list[Row]:
     """Default searches at two horizons, and one long search with one job and with two."""
-    short, long, starts = (10, 20, 4) if study.quick else (200, 2000, 600)
+    short, long, starts = (10, 20, 4) if study.quick else (200, 2000, 400)
     loops = ["paper-10"] if study.quick else ["paper-200", "linear-20", "windup"]
     effort = {"starts": starts} if study.quick else {}
     pairs: list[tuple[str, str, Any, Any, dict[str, Any]]]

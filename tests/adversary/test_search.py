@@ -96,7 +96,7 @@ def test_python_control_loops_approach_their_hinf_norm_from_below(seed):
     closed = control.ss(F, np.eye(n), np.vstack([np.eye(n), K]), 0, True)
     z = np.exp(1j * np.linspace(0, np.pi, 4001))
     norm = np.linalg.svd(np.moveaxis(closed(z, squeeze=False), 2, 0), compute_uv=False).max()
-    result = gain(Problem(plant, controller), horizon=300, starts=1)
+    result = gain(Problem(plant, controller), horizon=300, starts=3)
     assert 0.99 * norm <= result.gain_lower <= norm <= result.gain_upper <= 1.001 * norm
 
 

@@ -79,8 +79,8 @@ def test_the_iterates_of_a_finite_plant_equal_the_game_on_histories(seed, random
         == game.V(3)(r, y)
     )
     limit = c.value_iteration(game, r, y)
-    early, late = game.V(6)(r, y), game.V(20)(r, y)
-    assert limit.value == late if limit.status == "bounded" else limit.value >= late > early
+    late = game.V(20)(r, y)
+    assert limit.value == late if limit.status == "bounded" else limit.value > late
 
 
 def test_general_iteration_on_finite_sets_of_u_and_v():

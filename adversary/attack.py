@@ -65,7 +65,7 @@ def _attack(problem: Problem, gamma: float | None, options: Options) -> Result:
         with stop.catching_interrupts():
             findings = search(problem, goal, options, stop, folder, keep)
             replay = findings.replay
-            if replay is None:
+            if replay is None or not len(replay.witness.w):
                 raise Interrupted(None) if stop.interrupted else SearchError(_why(findings, stop))
             if goal.scale_free and gamma is not None and bias and options.energy is None:
                 replay = _past_bias(problem, replay, gamma, bias)

@@ -2,6 +2,7 @@
 
 import shlex
 import tempfile
+import warnings
 from pathlib import Path
 from typing import Any
 
@@ -41,4 +42,6 @@ def assert_gain_below(
         raise AssertionError(
             f"{result}\nNo witness was found, but no certificate proves the claim."
         )
+    if result.failures:
+        warnings.warn(f"Some runs failed during the search: {result.failures}", stacklevel=2)
     return result

@@ -1,5 +1,6 @@
 """Plants, controllers and whole simulators that are plain Python, which CasADi cannot trace."""
 
+import inspect
 from collections.abc import Callable
 from typing import Any
 
@@ -21,6 +22,15 @@ class BlackBoxController:
         self, start: Callable[[], Callable[[Array], Any]], *, dt: float | None = None
     ) -> None:
         self.start, self.dt = _callable("start", start), checks.period(dt)
+        try:
+            inspect.signature(start).bind()
+        except TypeError:
+            raise InputError(
+                "BlackBoxController needs a function of no arguments that makes a fresh controller "
+                "for each run: pass the class, or `lambda: make_controller(...)`."
+            ) from None
+        except ValueError:  # compiled code may state no signature
+            pass
 
 
 class BlackBoxPlant:

@@ -78,7 +78,10 @@ def witness_text(problem: Problem, figures: dict[str, Any], claim: dict[str, flo
 
 
 def fingerprint(problem: Problem) -> str | None:
-    """A hash of the loop's data or else of its graph. A black box has neither."""
+    """A hash of the loop's data or else of its graph. A black box has neither.
+
+    Checkpoints store it, so a change to what is hashed needs a new checkpoint version.
+    """
     loop, tables = problem._loop, tables_of(problem, None)
     if tables is not None:
         text = json.dumps([tables.get(name) for name in ("plant", "controller", "cost")])

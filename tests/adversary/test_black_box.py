@@ -67,6 +67,8 @@ def test_exceptions_and_nans_are_counted():
     result = gain(box(law), horizon=3, starts=2)
     assert sorted(cause[:12] for cause in result.failures) == ["NaN or infin", "RuntimeError"]
     assert result.gain_lower == pytest.approx(2**0.5) and "failures" in str(result)
+    with pytest.warns(UserWarning, match="RuntimeError"):
+        assert_gain_below(box(law), 2, horizon=3, starts=2)
 
 
 def test_a_box_that_always_fails_is_an_error():
@@ -78,6 +80,8 @@ def test_nondeterminism_and_wrong_sizes_are_refused():
     ticks = itertools.count()
     with pytest.raises(InputError, match="not deterministic"):
         gain(box(lambda y: -y * (1 + 1e-6 * next(ticks))), horizon=3)
+    with pytest.raises(InputError, match="pass the class"):
+        c.BlackBoxController(Alternating())
     with pytest.raises(InputError, match="must return 1"):
         simulate(box(lambda y: [1, 2]), [1])
     with pytest.raises(InputError, match="return 2 rows"):

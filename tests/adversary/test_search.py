@@ -168,9 +168,15 @@ def test_nan_gradients_do_not_end_the_search(size):
     assert result.gain_lower == pytest.approx(true, rel=1e-6)
 
 
-def test_if_every_start_fails_that_is_an_error():
+@pytest.mark.parametrize("x0", [0, 1])
+def test_if_every_start_fails_that_is_an_error(x0):
     with pytest.raises(SearchError, match="Every start failed"):
-        falsify(scalar(lambda x, u, w: ca.sqrt(-1 - w**2)), 1, horizon=5)
+        falsify(scalar(lambda x, u, w: ca.sqrt(-1 - w**2)), 1, horizon=5, x0=x0)
+
+
+def test_a_long_quiet_tail_is_left_out():
+    result = gain(load("magnitude"), horizon=5000, starts=8, certify=False)
+    assert result.gain_lower > 3.46 and len(result.witness.w) < 500 and not result.notes
 
 
 @pytest.mark.parametrize("seed", range(8))

@@ -1,7 +1,9 @@
 """The rigorous replay, and the cross-check between witness and certificate."""
 
+import itertools
 import math
 from fractions import Fraction
+from types import SimpleNamespace
 
 import casadi as ca
 import numpy as np
@@ -10,7 +12,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import controllers as c
-from adversary import CertificateViolated, Problem, falsify, gain, load, simulate
+from adversary import CertificateViolated, Problem, Witness, falsify, gain, load, simulate, verify
 
 
 @given(st.lists(st.floats(-4, 4) | st.sampled_from([0.0, 1.0, -1.0, 0.7]), min_size=1, max_size=25))
@@ -50,6 +52,14 @@ def test_an_undecidable_switch_cuts_the_witness():
         and len(result.witness.w) == 1
         and "undecidable" in str(result)
     )
+
+
+def test_a_stopped_replay_keeps_the_steps_that_it_proved(monkeypatch):
+    ticks = itertools.count()
+    monkeypatch.setattr(verify, "time", SimpleNamespace(monotonic=lambda: next(ticks) / 10))
+    problem, w = load("linear"), np.ones((100, 1))
+    cut = verify.replay_witness(problem._loop, Witness(np.zeros(2), None, w), lambda: True)
+    assert 0 < len(cut.witness.w) < 20 and cut.gain() == simulate(problem, cut.witness.w).gain_lower
 
 
 def test_a_gain_of_exactly_gamma_is_not_falsified():

@@ -6,6 +6,7 @@ import queue
 import sys
 from collections.abc import Sequence
 from concurrent.futures import ThreadPoolExecutor
+from importlib.util import find_spec
 from typing import Any
 
 from studies.benchmark import scores, trial
@@ -73,6 +74,10 @@ def scaling(study: Study) -> list[Row]:
 
 def main(arguments: Sequence[str] | None = None) -> None:
     study = start("benchmark", __doc__, arguments)
+    if find_spec("staliro") is None:
+        sys.exit(
+            'The benchmark needs psy-taliro: on Python 3.11 or 3.12, pip install ".[benchmark]".'
+        )
     trials = race(study)
     study.out.mkdir(parents=True, exist_ok=True)
     (study.out / f"{study.name}.json").write_text(json.dumps({"version": 1, "trials": trials}))

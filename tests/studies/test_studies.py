@@ -1,4 +1,5 @@
 import csv
+import sys
 from pathlib import Path
 
 import pytest
@@ -45,6 +46,7 @@ def test_lti_search():
     assert float(long["order 1"]) > float(short["order 1"]) > 1
 
 
+@pytest.mark.skipif(sys.version_info >= (3, 13), reason="psy-taliro needs Python 3.12 or earlier")
 def test_the_benchmark_runs_every_contestant():
     [row] = quick(benchmark, "benchmark")
     assert all(float(row[name]) <= 100.1 for name in ("adversary", "ipopt", "cma", "psy-taliro"))

@@ -76,7 +76,7 @@ class _Variables:
                 try:
                     with warnings.catch_warnings():
                         warnings.simplefilter("error")
-                        return loadmat(io.BytesIO(self.numeric[name]))[name]
+                        return loadmat(io.BytesIO(self.numeric[name]), spmatrix=False)[name]
                 except Exception as error:
                     raise self._damaged(error) from None
         return None

@@ -5,6 +5,7 @@ from typing import Any
 
 import casadi as ca
 import numpy as np
+from numpy.typing import NDArray
 
 from controllers import checks
 from controllers.checks import Array
@@ -55,7 +56,7 @@ class CertaintyEquivalent(Controller):
         states = self._hypotheses.states(seen)
         return [times(-gain, x) for gain, (x, _) in zip(self.gains, states, strict=True)]
 
-    def chosen(self, z: Array) -> Array:
+    def chosen(self, z: Array) -> NDArray[np.intp]:
         """The hypothesis acted on, from the state z after the step (one row per step)."""
         return np.argmax(z[..., : self._hypotheses.count], axis=-1)
 

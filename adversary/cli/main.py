@@ -11,7 +11,7 @@ from typer import Argument, Option
 
 import adversary
 from adversary.cli import flags as f
-from adversary.cli.terminal import Show, mapping, numbers, reporting_errors, run, saved
+from adversary.cli.terminal import Show, emit, mapping, numbers, reporting_errors, run, saved
 
 if TYPE_CHECKING:
     from adversary.result import Result
@@ -230,9 +230,9 @@ def examples(
         texts = example_texts()
         if name is None:
             for key, text in texts.items():
-                print(f"{key:<20}{text.splitlines()[0].removeprefix('# ')}")
+                emit(f"{key:<20}{text.splitlines()[0].removeprefix('# ')}")
         elif name in texts:
-            print(texts[name], end="")
+            emit(texts[name].rstrip())
         else:
             raise adversary.InputError(
                 f"There is no example {name!r}. {suggestion(name, list(texts))}"

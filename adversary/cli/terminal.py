@@ -39,10 +39,17 @@ def run(
             if stop.result is None:
                 raise
             status, result = 130, stop.result
-        print(json.dumps(result.to_dict(), allow_nan=False) if as_json else result)
-        if out is not None and not as_json:
-            print(f"  {'saved in':<12} {out}")
+        text = json.dumps(result.to_dict(), allow_nan=False) if as_json else str(result)
+        emit(text if out is None or as_json else f"{text}\n  {'saved in':<12} {out}")
     raise typer.Exit(status)
+
+
+def emit(text: str) -> None:
+    """Print to standard output. A reader that has left, such as `head`, changes no exit status."""
+    try:
+        print(text, flush=True)
+    except BrokenPipeError:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
 
 
 @contextlib.contextmanager

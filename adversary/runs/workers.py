@@ -6,7 +6,9 @@ import threading
 import time
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
+from multiprocessing import resource_tracker
 from typing import Any, Self
 
 import cloudpickle
@@ -124,6 +126,20 @@ def _prepare_process(parent: int) -> None:
         threading.Thread(target=watch, daemon=True).start()
 
 
+@contextmanager
+def _sigint_held() -> Iterator[None]:
+    """A process started in here inherits the mask, so Ctrl-C cannot reach it while it imports."""
+    if os.name != "posix":
+        yield
+        return
+    resource_tracker.ensure_running()  # starting it later would lift the mask
+    before = signal.pthread_sigmask(signal.SIG_BLOCK, {signal.SIGINT})
+    try:
+        yield
+    finally:
+        signal.pthread_sigmask(signal.SIG_SETMASK, before)
+
+
 class _Processes(Workers):
     """One joblib (loky) executor per slot, since a dead worker breaks its whole executor."""
 
@@ -145,13 +161,8 @@ class _Processes(Workers):
         self._executors[slot] = ProcessPoolExecutor(
             1, initializer=_prepare_process, initargs=(os.getpid(),), env=threads
         )
-        # The new process inherits the mask, so Ctrl-C cannot reach it while it still imports.
-        mask: Any = getattr(signal, "pthread_sigmask", lambda *_: set())
-        before = mask(getattr(signal, "SIG_BLOCK", 0), {signal.SIGINT})
-        try:
+        with _sigint_held():
             return self._executors[slot].submit(_call, task)
-        finally:
-            mask(getattr(signal, "SIG_SETMASK", 0), before)
 
     def abandon(self, slot: Any, future: Any, *, hung: bool) -> None:
         executor, self._executors[slot] = self._executors[slot], None

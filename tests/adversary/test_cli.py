@@ -184,6 +184,12 @@ def test_json_is_alone_on_standard_output_of_the_real_program(spawn):
     assert np.shape(json.loads(out)["witness"]["w"]) == (6, 1) and "chatter" in err
 
 
+def test_a_closed_pipe_does_not_change_the_status(spawn):
+    process = spawn(f"falsify alternating --gamma 1 {QUICK}")
+    process.stdout.close()
+    assert (process.wait(), process.stderr.read()) == (1, "")
+
+
 def test_help_imports_no_numerical_package():
     done = subprocess.run(
         [sys.executable, "-X", "importtime", "-m", "adversary", "--help"],

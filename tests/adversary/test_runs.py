@@ -116,6 +116,17 @@ def test_one_ctrl_c_stops_everything_and_keeps_the_witness(spawn, jobs):
     assert [path.name for path in Path().iterdir()] == ["run"]
 
 
+def test_ctrl_c_does_not_reach_a_worker_that_is_still_starting(spawn):
+    process = spawn("gain pendulum --time-limit 600 --jobs 2")
+    parent = psutil.Process(process.pid)
+    while len(parent.children()) < 3:  # two resource trackers come first
+        assert process.poll() is None
+        time.sleep(0.005)
+    time.sleep(0.05)
+    os.killpg(process.pid, signal.SIGINT)
+    assert (process.communicate(timeout=60)[1], process.returncode) == ("", 130)
+
+
 def survivors(processes):
     def alive(process):
         try:

@@ -60,11 +60,7 @@ class Problem:
 
     def step_function(self) -> ca.Function:
         """The closed loop as a CasADi Function: (state, w) → (next state, stage cost)."""
-        loop = self._traced()
-        state, w = ca.SX.sym("state", loop.size), ca.SX.sym("w", loop.nw)
-        return ca.Function(
-            "step", [state, w], [ca.densify(out) for out in loop.function(state, w)[:2]]
-        )
+        return self._traced().simplified_step()
 
     def initial_state(self, x0: Any = None, model: int = 0) -> Array:
         """The state of `step_function` for a plant state (rest by default) and a true model."""

@@ -9,7 +9,7 @@ import numpy as np
 from controllers import checks
 from controllers.checks import Array
 from controllers.errors import InputError
-from controllers.plant import dimensions
+from controllers.plant import dimensions, weights
 
 
 class BlackBoxController:
@@ -52,9 +52,7 @@ class BlackBoxPlant:
         dt: float | None = None,
     ) -> None:
         self.nx, self.nu, self.nw = dimensions(step, nx, nu, nw)
-        if output is not None and (Q is not None or R is not None):
-            raise InputError("Give either `output` or the weights Q and R, not both.")
-        self.Q, self.R = checks.weight("Q", Q, self.nx), checks.weight("R", R, self.nu)
+        self.Q, self.R = weights(output, Q, R, self.nx, self.nu)
         self._step, self._output = _callable("step", step), output
         self.measure = np.copy if measure is None else _callable("measure", measure)
         self.dt = checks.period(dt)

@@ -46,6 +46,12 @@ class ClosedLoop:
         """The loop's initial state."""
         return np.concatenate([x0, self.z0, [model or 0] * (self.n_models > 1)])
 
+    def simplified_step(self) -> ca.Function:
+        """(state, w) → (next state, stage cost), simplified by CasADi, so not for a replay."""
+        state, w = ca.SX.sym("state", self.size), ca.SX.sym("w", self.nw)
+        outputs = self.function(state, w)[:2]
+        return ca.Function("step", [state, w], [ca.densify(output) for output in outputs])
+
     @cached_property
     def program(self) -> Program:
         return Program.of(self.function)

@@ -47,11 +47,9 @@ class Plant:
     ) -> None:
         self.nx, self.nu, self.nw = dimensions(step, nx, nu, nw)
         self.dt = checks.period(dt)
-        if output is not None and (Q is not None or R is not None):
-            raise InputError("Give either `output` or the weights Q and R, not both.")
+        self.Q, self.R = weights(output, Q, R, self.nx, self.nu)
         if (preimage is None) != (explain is None):
             raise InputError("An information state needs both `preimage` and `explain`.")
-        self.Q, self.R = checks.weight("Q", Q, self.nx), checks.weight("R", R, self.nu)
         x, u, w = ca.SX.sym("x", self.nx), ca.SX.sym("u", self.nu), ca.SX.sym("w", self.nw)
         model = ca.SX.sym("model")
         with literal():
@@ -117,3 +115,10 @@ def dimensions(step: Any, nx: int | None, nu: int | None, nw: int | None) -> tup
     if None in sizes:
         raise InputError("Give nx, nu and nw: the sizes of the state, control and disturbance.")
     return checks.count("nx", sizes[0]), checks.count("nu", sizes[1]), checks.count("nw", sizes[2])
+
+
+def weights(output: Any, Q: Any, R: Any, nx: int, nu: int) -> tuple[Array, Array]:
+    """The cost's weights Q and R, which a performance output excludes."""
+    if output is not None and (Q is not None or R is not None):
+        raise InputError("Give either `output` or the weights Q and R, not both.")
+    return checks.weight("Q", Q, nx), checks.weight("R", R, nu)

@@ -11,7 +11,7 @@ from typer import Argument, Option
 
 import adversary
 from adversary.cli import flags as f
-from adversary.cli.terminal import Show, emit, mapping, numbers, reporting_errors, run, saved
+from adversary.cli.terminal import Show, emit, mapping, numbers, reporting_errors, run, run_and_save
 
 if TYPE_CHECKING:
     from adversary.result import Result
@@ -98,7 +98,7 @@ def certify(
             adversary.load(problem, variables=mapping(var)), gamma, least=least
         )
 
-    run(lambda _: saved(action, out, overwrite), as_json, out, needs_proof=True)
+    run_and_save(action, as_json, out, overwrite, needs_proof=True)
 
 
 @app.command()
@@ -124,7 +124,7 @@ def replay(
         loaded = None if problem is None else adversary.load(problem, variables=mapping(var))
         return adversary.replay(witness, loaded, gamma=gamma)
 
-    run(lambda _: saved(action, out, overwrite), as_json, out)
+    run_and_save(action, as_json, out, overwrite)
 
 
 @app.command()
@@ -152,7 +152,7 @@ def simulate(
             loaded, disturbance, gamma=gamma, x0=state, y0=measurement, bias=bias, model=model
         )
 
-    run(lambda _: saved(action, out, overwrite), as_json, out)
+    run_and_save(action, as_json, out, overwrite)
 
 
 @app.command()
@@ -215,7 +215,7 @@ def refute_lti(
         )
         return adversary.refute_lti(given, gamma, max_horizon=max_horizon)
 
-    run(lambda _: saved(action, out, overwrite), as_json, out)
+    run_and_save(action, as_json, out, overwrite)
 
 
 @app.command()

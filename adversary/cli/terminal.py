@@ -44,6 +44,29 @@ def run(
     raise typer.Exit(status)
 
 
+def run_and_save(
+    action: Callable[[], "Result"],
+    as_json: bool,
+    out: Path | None,
+    overwrite: bool,
+    *,
+    needs_proof: bool = False,
+) -> None:
+    """`run`, for a verb that writes nothing itself. The folder is claimed before the work."""
+
+    def saving(_: Show) -> "Result":
+        if out is None:
+            return action()
+        from adversary.files.folder import Folder
+
+        with Folder(out, overwrite) as folder:
+            result = action()
+            folder.write_result(result)
+        return result
+
+    run(saving, as_json, out, needs_proof=needs_proof)
+
+
 def emit(text: str) -> None:
     """Print to standard output. A reader that has left, such as `head`, changes no exit status."""
     try:
@@ -138,16 +161,4 @@ def mapping(pairs: list[str] | None) -> dict[str, str]:
 
             raise InputError(f"--var is {pair!r}; write ROLE=NAME, as in --var A=Ad.")
         result[role.strip()] = name.strip()
-    return result
-
-
-def saved(action: Callable[[], "Result"], out: Path | None, overwrite: bool) -> "Result":
-    """Claim the folder before the work, and write the result after it."""
-    if out is None:
-        return action()
-    from adversary.files.folder import Folder
-
-    with Folder(out, overwrite) as folder:
-        result = action()
-        folder.write_result(result)
     return result

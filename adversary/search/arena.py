@@ -15,6 +15,8 @@ from controllers.graph.modes import Modes
 from controllers.graph.program import Program
 from controllers.loop import ClosedLoop
 
+_LONG_TAIL = 200  # steps
+
 
 class Arena(ABC):
     """`size` is the work of one step, in operations. `stopped()` tells a method to wrap up."""
@@ -61,7 +63,7 @@ class TracedArena(Arena):
         self.origins = [loop.state(*origin) for origin in goal.origins]
         s, w = ca.SX.sym("s", loop.size), ca.SX.sym("w", loop.nw)
         following, cost, _, u = loop.function(s, w)
-        self.step = ca.Function("step", [s, w], [ca.densify(following), ca.densify(cost)])
+        self.step = loop.simplified_step()
         # The carry is (state, running cost, last cost before overflow, stages counted).
         total, kept, stages = ca.SX.sym("total"), ca.SX.sym("kept"), ca.SX.sym("stages")
         good = total + cost < OVERFLOW
@@ -77,22 +79,28 @@ class TracedArena(Arena):
         last, _ = self.advance(self.carry(origin), padded(w, w.shape[1] + 1))
         return last[:, -2], last[:, -1]
 
+    def _rows(self, w: Array, origin: int) -> Array:
+        """(state, cost, u) of one run, for t = 0 … T."""
+        return self.trace(self.origins[origin], padded(w, len(w) + 1)[None])[1][0]
+
     def states(self, w: Array, origin: int) -> tuple[Array, Array]:
         """The states and stage costs of one run, for t = 0 … T."""
-        rows = self.trace(self.origins[origin], padded(w, len(w) + 1)[None])[1][0]
+        rows = self._rows(w, origin)
         return rows[:, : self.loop.size], rows[:, self.loop.size]
 
     def response(self, w: Array, origin: int) -> Array:
-        rows = self.trace(self.origins[origin], padded(w, len(w) + 1)[None])[1][0]
+        rows = self._rows(w, origin)
         return np.hstack([rows[:, : self.loop.nx], rows[:, self.loop.size + 1 :]])
 
     def trimmed(self, found: Candidate) -> Candidate:
         """The candidate without a long tail in which nothing happens, which is slow to replay."""
+        if len(found.w) <= _LONG_TAIL:
+            return found
         _, costs = self.states(found.w, found.origin)
         energy = np.square(found.w).sum(axis=1)
         quiet = (costs[1:] <= 1e-20 * costs.sum()) & (energy <= 1e-20 * energy.sum())
         steps = np.flatnonzero(~quiet).max(initial=0) + 2
-        if steps + 200 > len(found.w) or not costs.sum() < OVERFLOW:
+        if steps + _LONG_TAIL > len(found.w) or not costs.sum() < OVERFLOW:
             return found
         return self.best(found.w[None, :steps], found.origin)
 

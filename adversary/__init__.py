@@ -7,48 +7,48 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from adversary.attack import falsify as falsify
-    from adversary.attack import gain as gain
-    from adversary.design import synthesize as synthesize
     from adversary.errors import CertificateViolated as CertificateViolated
-    from adversary.errors import Interrupted as Interrupted
     from adversary.errors import SearchError as SearchError
-    from adversary.examine import certify as certify
-    from adversary.examine import replay as replay
-    from adversary.examine import simulate as simulate
     from adversary.files.problems import load as load
-    from adversary.lti import refute_lti as refute_lti
-    from adversary.minmax import Tuning as Tuning
-    from adversary.minmax import tune as tune
     from adversary.options import Progress as Progress
     from adversary.problem import Problem as Problem
+    from adversary.result import Interrupted as Interrupted
     from adversary.result import Result as Result
-    from adversary.runs.sweeps import sweep as sweep
-    from adversary.testing import assert_gain_below as assert_gain_below
+    from adversary.verbs.assert_gain_below import assert_gain_below as assert_gain_below
+    from adversary.verbs.certify import certify as certify
+    from adversary.verbs.falsify import falsify as falsify
+    from adversary.verbs.gain import gain as gain
+    from adversary.verbs.refute_lti import refute_lti as refute_lti
+    from adversary.verbs.replay import replay as replay
+    from adversary.verbs.simulate import simulate as simulate
+    from adversary.verbs.sweep import sweep as sweep
+    from adversary.verbs.synthesize import synthesize as synthesize
+    from adversary.verbs.tune import Tuning as Tuning
+    from adversary.verbs.tune import tune as tune
     from adversary.witness import Witness as Witness
     from controllers.errors import InputError as InputError
 
 _HOMES = {
     "CertificateViolated": "adversary.errors",
     "InputError": "controllers.errors",
-    "Interrupted": "adversary.errors",
+    "Interrupted": "adversary.result",
     "Problem": "adversary.problem",
     "Progress": "adversary.options",
     "Result": "adversary.result",
     "SearchError": "adversary.errors",
-    "Tuning": "adversary.minmax",
+    "Tuning": "adversary.verbs.tune",
     "Witness": "adversary.witness",
-    "assert_gain_below": "adversary.testing",
-    "certify": "adversary.examine",
-    "falsify": "adversary.attack",
-    "gain": "adversary.attack",
+    "assert_gain_below": "adversary.verbs.assert_gain_below",
+    "certify": "adversary.verbs.certify",
+    "falsify": "adversary.verbs.falsify",
+    "gain": "adversary.verbs.gain",
     "load": "adversary.files.problems",
-    "refute_lti": "adversary.lti",
-    "replay": "adversary.examine",
-    "simulate": "adversary.examine",
-    "sweep": "adversary.runs.sweeps",
-    "synthesize": "adversary.design",
-    "tune": "adversary.minmax",
+    "refute_lti": "adversary.verbs.refute_lti",
+    "replay": "adversary.verbs.replay",
+    "simulate": "adversary.verbs.simulate",
+    "sweep": "adversary.verbs.sweep",
+    "synthesize": "adversary.verbs.synthesize",
+    "tune": "adversary.verbs.tune",
 }
 __all__ = list(_HOMES)
 

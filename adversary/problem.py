@@ -1,36 +1,25 @@
-"""The loop under attack."""
+"""The loop under attack: as a user holds it, and as the snapshot that one verb works on."""
 
+import copy
+from dataclasses import dataclass
 from typing import Any
 
 import casadi as ca
 import numpy as np
 
-from adversary.black_box import BlackBoxLoop
-from controllers import (
-    BlackBoxController,
-    BlackBoxPlant,
-    Certificate,
-    Controller,
-    FinitePlant,
-    InputError,
-    Plant,
-    Simulator,
-    as_controller,
-    as_plant,
-    checks,
-)
+from controllers import Certificate, InputError, as_controller, as_plant, checks
 from controllers.checks import Array
-from controllers.loop import ClosedLoop
+from controllers.loops.base import Loop
+from controllers.loops.close import close
+from controllers.part import Part
 from controllers.systems import is_system
-
-Loop = ClosedLoop | BlackBoxLoop
 
 
 class Problem:
     """A plant and its controller, or a whole-loop `Simulator`, with an optional certificate.
 
     Either part may be a python-control or scipy.signal system. `dt` is the period at which to
-    sample continuous ones.
+    sample continuous ones. Each verb works on the problem as it stands when the verb is called.
     """
 
     def __init__(
@@ -42,71 +31,67 @@ class Problem:
         name: str | None = None,
         dt: float | None = None,
     ) -> None:
-        self.plant: Any = as_plant(plant, dt=dt) if is_system(plant) else plant
-        self.controller: Any = (
-            as_controller(controller, dt=dt) if is_system(controller) else controller
-        )
+        self.plant, self.controller = plant, controller
         self.certificate, self.name = certificate, name
-        self._source: str | None = None  # the PROBLEM argument that loads it again
-        self._notes: tuple[str, ...] = ()  # how a file was read, for every result to repeat
-        self._loop = _close(self.plant, self.controller)
+        self.source: str | None = None  # the PROBLEM argument that loads it again
+        self.notes: tuple[str, ...] = ()  # how it was read or made, for every result to repeat
+        self._dt = dt
+        self._closed: tuple[Any, Loop] | None = None
+        self.snapshot()
+
+    def snapshot(self) -> "Snapshot":
+        """The problem as it is now. The loop is closed again only if a part has changed."""
+        if is_system(self.plant):
+            self.plant = as_plant(self.plant, dt=self._dt)
+        if is_system(self.controller):
+            self.controller = as_controller(self.controller, dt=self._dt)
+        key = [
+            (part, getattr(part, "dt", None), part.signature()) if isinstance(part, Part) else None
+            for part in (self.plant, self.controller)
+        ]
+        if self._closed is None or self._closed[0] != key:
+            self._closed = key, close(self.plant, self.controller)
+        loop, certificate = self._closed[1], self.certificate
         if certificate is not None and not (
             isinstance(certificate, Certificate)
-            and isinstance(self._loop, ClosedLoop)
-            and certificate.applies(self.plant, self.controller)
+            and loop.rigorous
+            and certificate.applies(loop.plant, loop.controller)
         ):
             needs = getattr(certificate, "needs", "to be a Certificate")
             raise InputError(f"The certificate needs {needs}. Remove it, or change the loop.")
+        return Snapshot(self, loop, copy.deepcopy(certificate), self.name, self.source, self.notes)
 
     def step_function(self) -> ca.Function:
         """The closed loop as a CasADi Function: (state, w) → (next state, stage cost)."""
-        return self._traced().simplified_step()
+        return self.snapshot().loop.with_graph().simplified_step()
 
     def initial_state(self, x0: Any = None, model: int = 0) -> Array:
         """The state of `step_function` for a plant state (rest by default) and a true model."""
-        loop = self._traced()
+        loop = self.snapshot().loop.with_graph()
         x0 = np.zeros(loop.nx) if x0 is None else checks.vector("x0", x0, loop.nx)
         return loop.state(x0, checks.count("model", model, 0, loop.n_models - 1))
-
-    def _traced(self) -> ClosedLoop:
-        if not isinstance(self._loop, ClosedLoop):
-            raise InputError("A black box has no CasADi graph; run it with `simulate`.")
-        return self._loop
 
     def __repr__(self) -> str:
         parts = [type(part).__name__ for part in (self.plant, self.controller) if part is not None]
         return f"<Problem {self.name or ' with '.join(parts)}>"
 
 
-def _close(plant: Any, controller: Any) -> Loop:
-    if isinstance(plant, Simulator):
-        if controller is not None:
-            raise InputError("A Simulator is the whole loop; give it without a controller.")
-        return BlackBoxLoop(plant, None)
-    if not isinstance(plant, Plant | BlackBoxPlant):
-        raise InputError(
-            f"The plant is a {type(plant).__name__}; give a Plant, a BlackBoxPlant, a Simulator "
-            "or a linear system, as in Problem(plant, controller)."
-        )
-    if not isinstance(controller, Controller | BlackBoxController):
-        raise InputError(
-            f"The controller is a {type(controller).__name__}; give a Controller, a "
-            "BlackBoxController or a linear system. StateSpace(D=k) is a static gain."
-        )
-    if isinstance(plant, Plant) and isinstance(controller, Controller):
-        return ClosedLoop(plant, controller)
-    if isinstance(plant, FinitePlant):
-        raise InputError(
-            "A finite plant is searched exactly; write its controller as a TableController."
-        )
-    return BlackBoxLoop(plant, controller)
+@dataclass(frozen=True, eq=False)
+class Snapshot:
+    """A problem at one moment. All that a verb searches, proves, prints and saves comes from it."""
 
+    problem: Problem  # only to hand back in the result
+    loop: Loop
+    certificate: Certificate | None
+    name: str | None
+    source: str | None
+    notes: tuple[str, ...]
 
-def require_problem(problem: Any) -> Problem:
-    """`problem`, if it is one."""
-    if not isinstance(problem, Problem):
-        raise InputError(
-            f"Expected a Problem, not {type(problem).__name__}. Use Problem(plant, controller), "
-            'or load("magnitude") for an example or a file.'
-        )
-    return problem
+    @staticmethod
+    def of(problem: Any) -> "Snapshot":
+        if not isinstance(problem, Problem):
+            raise InputError(
+                f"Expected a Problem, not {type(problem).__name__}. Use "
+                'Problem(plant, controller), or load("magnitude") for an example or a file.'
+            )
+        return problem.snapshot()

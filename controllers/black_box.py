@@ -9,14 +9,17 @@ import numpy as np
 from controllers import checks
 from controllers.checks import Array
 from controllers.errors import InputError
+from controllers.part import Part
 from controllers.plant import dimensions, weights
 
 
-class BlackBoxController:
+class BlackBoxController(Part):
     """`start()` returns a fresh controller: a callable that takes each y in turn and returns u.
 
     A class whose instances are callable is a fitting `start`.
     """
+
+    defined_by = ("start",)
 
     def __init__(
         self, start: Callable[[], Callable[[Array], Any]], *, dt: float | None = None
@@ -33,10 +36,11 @@ class BlackBoxController:
             pass
 
 
-class BlackBoxPlant:
+class BlackBoxPlant(Part):
     """Like `Plant`, but `step`, `measure` and `output` take and return NumPy vectors."""
 
     n_models = 1
+    defined_by = ("nx", "nu", "nw", "Q", "R", "measure")
 
     def __init__(
         self,
@@ -68,12 +72,14 @@ class BlackBoxPlant:
         return float(np.sum(np.square(self._output(x, u))))
 
 
-class Simulator:
+class Simulator(Part):
     """A whole closed loop, from rest: `run(w)` maps T rows of w to T + 1 rows of outputs.
 
     The stage cost is the squared length of an output row. Row t must not depend on later rows
     of w.
     """
+
+    defined_by = ("run", "nw")
 
     def __init__(self, run: Callable[[Array], Any], *, nw: int) -> None:
         self.run, self.nw = _callable("run", run), checks.count("nw", nw)

@@ -1,5 +1,6 @@
 """Turn users' numbers into arrays, or say what is wrong with them. Holds the size limits."""
 
+import math
 import numbers
 from typing import Any
 
@@ -111,3 +112,12 @@ def weight(name: str, value: Any, size: int) -> Array:
 def period(value: Any) -> float | None:
     """Return a sampling period, or None where it is unspecified (None or True)."""
     return None if value is None or value is True else positive("The period dt", value)
+
+
+def same_period(plant: float | None, controller: float | None) -> None:
+    """Refuse a plant and a controller that both state a period, and differ."""
+    if plant is not None and controller is not None and not math.isclose(plant, controller):
+        raise InputError(
+            f"The plant's period is {plant:g} and the controller's is {controller:g}; "
+            "sample both with the same period."
+        )

@@ -1,7 +1,8 @@
 """The controller: a state machine from measurements to controls."""
 
 from collections.abc import Callable
-from typing import Any
+from types import MethodType
+from typing import Any, ClassVar, Self, cast
 
 import casadi as ca
 import numpy as np
@@ -10,9 +11,10 @@ from controllers import checks
 from controllers.checks import Array
 from controllers.errors import InputError
 from controllers.graph.tracing import call, column, function, literal
+from controllers.part import Part
 
 
-class Controller:
+class Controller(Part):
     """(u, z⁺) = step(z, y), written on CasADi column vectors and started at z0.
 
     Leave out z0 for a controller without memory. Give `ny` to have the length of y checked.
@@ -21,6 +23,8 @@ class Controller:
     >>> control(2.0), control(2.0)
     (array([2.]), array([-2.]))
     """
+
+    defined_by: ClassVar[tuple[str, ...]] = ("z0", "ny")
 
     def __init__(
         self,
@@ -35,17 +39,25 @@ class Controller:
         self.ny = None if ny is None else checks.count("ny", ny)
         self.dt = checks.period(dt)
         self._step = step
-        self._traced: dict[int, ca.Function] = {}
+        self._traced: tuple[Any, ca.Function] | None = None
 
-    def _function(self, ny: int) -> ca.Function:
-        """The step as a Function (z, y) → (u, z⁺), for measurements of this length."""
+    def snapshot(self) -> Self:
+        twin = super().snapshot()
+        twin.z0 = checks.vector("z0", self.z0)
+        if getattr(self._step, "__self__", None) is self:  # a law that reads the attributes
+            twin._step = MethodType(cast(MethodType, self._step).__func__, twin)
+        return twin
+
+    def graph(self, ny: int) -> ca.Function:
+        """The step as a Function (z, y) → (u, z⁺), traced again if an attribute has changed."""
         if self.ny not in (None, ny):
             raise InputError(
                 f"The controller takes {self.ny} measurements but is given {ny}; "
                 "match its input size to the plant's measurement."
             )
-        if ny not in self._traced:
-            z, y = ca.SX.sym("z", self.z0.size), ca.SX.sym("y", ny)
+        key = ny, self.signature()
+        if self._traced is None or self._traced[0] != key:
+            z, y = ca.SX.sym("z", np.size(self.z0)), ca.SX.sym("y", ny)
             name = "The controller's step"
             with literal():
                 result = call(name, self._step, z, y)
@@ -53,15 +65,15 @@ class Controller:
                     raise InputError(f"{name} must return a pair: (u, next z).")
                 u = column(name + ", for u,", result[0])
                 z_next = column(name + ", for the next z (sized by z0),", result[1], z.numel())
-            self._traced[ny] = function(name, [z, y], [u, z_next])
-        return self._traced[ny]
+                self._traced = key, function(name, [z, y], [u, z_next])
+        return self._traced[1]
 
     def step(self, z: Any, y: Any) -> tuple[Array, Array]:
         """(u, next z), in plain numbers."""
         y, z = checks.vector("y", y), np.asarray(z, dtype=float).ravel()
-        if z.size != self.z0.size:
-            raise InputError(f"z has {z.size} entries, but it needs {self.z0.size}, like z0.")
-        u, z_next = self._function(y.size)(z, y)
+        if z.size != np.size(self.z0):
+            raise InputError(f"z has {z.size} entries, but it needs {np.size(self.z0)}, like z0.")
+        u, z_next = self.graph(y.size)(z, y)
         return u.full().ravel(), z_next.full().ravel()
 
     def start(self) -> Callable[[Any], Array]:

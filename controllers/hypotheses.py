@@ -2,7 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import Any, NamedTuple
 
 import casadi as ca
 
@@ -10,9 +10,6 @@ from controllers import checks
 from controllers.checks import Array
 from controllers.errors import InputError
 from controllers.graph.tracing import call, column, function, literal
-
-if TYPE_CHECKING:
-    from controllers.plant import Plant
 
 
 class Link(NamedTuple):
@@ -61,10 +58,16 @@ class UserHypotheses(Hypotheses):
     """Hypotheses from a user's `preimage` and `explain`."""
 
     def __init__(
-        self, plant: "Plant", preimage: Callable[..., Any], explain: Callable[..., Any]
+        self,
+        preimage: Callable[..., Any],
+        explain: Callable[..., Any],
+        nx: int,
+        nu: int,
+        nw: int,
+        ny: int,
     ) -> None:
-        y, u = ca.SX.sym("y", plant.ny), ca.SX.sym("u", plant.nu)
-        x, x_next = ca.SX.sym("x", plant.nx), ca.SX.sym("x_next", plant.nx)
+        y, u = ca.SX.sym("y", ny), ca.SX.sym("u", nu)
+        x, x_next = ca.SX.sym("x", nx), ca.SX.sym("x_next", nx)
         with literal():
             entries = call("preimage", preimage, y)
             if not isinstance(entries, list | tuple):
@@ -72,12 +75,11 @@ class UserHypotheses(Hypotheses):
             self.count = checks.count(
                 "The number of hypotheses", len(entries), 1, checks.MAX_HYPOTHESES
             )
-            self.size = plant.ny
+            self.size = ny
             self._states = [
-                function("preimage", [y], _flagged("preimage", entry, plant.nx))
-                for entry in entries
+                function("preimage", [y], _flagged("preimage", entry, nx)) for entry in entries
             ]
-            cause = _flagged("explain", call("explain", explain, x_next, x, u), plant.nw)
+            cause = _flagged("explain", call("explain", explain, x_next, x, u), nw)
             self._explain = function("explain", [x_next, x, u], cause)
 
     def states(self, seen: ca.SX) -> list[tuple[ca.SX, Any]]:

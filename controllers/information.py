@@ -33,7 +33,7 @@ def advance(
 
 def hypotheses_of(plant: Plant) -> Hypotheses:
     """The plant's hypotheses, or an error that says how to give it some."""
-    hypotheses = getattr(plant, "_hypotheses", None)
+    hypotheses = getattr(plant, "hypotheses", None)
     if hypotheses is None:
         raise InputError(
             "This plant has no information state. Use a magnitude, model-set or finite plant, "
@@ -47,7 +47,7 @@ def symbolic_update(
 ) -> list[Any]:
     """g on symbols. Without γ it is the limit of g/γ², which counts disturbance energy alone."""
     hypotheses = hypotheses_of(plant)
-    costs = [] if gamma is None else [plant._cost(x, u) for x, _ in hypotheses.states(seen)]
+    costs = [] if gamma is None else [plant.graph.cost(x, u) for x, _ in hypotheses.states(seen)]
     scores = []
     for i, j, energy, possible in hypotheses.links(seen_next, seen, u):
         score = -energy if gamma is None else costs[j] - gamma * (gamma * energy)

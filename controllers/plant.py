@@ -1,7 +1,7 @@
 """The plant: dynamics, measurement and stage cost."""
 
 from collections.abc import Callable
-from typing import Any
+from typing import Any, ClassVar, NamedTuple, Self
 
 import casadi as ca
 import numpy as np
@@ -11,9 +11,18 @@ from controllers.checks import Array
 from controllers.errors import InputError
 from controllers.graph.tracing import call, column, function, literal, times
 from controllers.hypotheses import Hypotheses, UserHypotheses
+from controllers.part import Part
 
 
-class Plant:
+class PlantGraph(NamedTuple):
+    """The traced Functions (x, u, w, model) → x⁺, x → y and (x, u) → stage cost."""
+
+    dynamics: ca.Function
+    sensor: ca.Function
+    cost: ca.Function
+
+
+class Plant(Part):
     """x⁺ = step(x, u, w) and y = measure(x), written on CasADi column vectors.
 
     `measure` defaults to the whole state. The stage cost is x'Qx + u'Ru with identity weights
@@ -29,6 +38,7 @@ class Plant:
     """
 
     n_models = 1
+    defined_by: ClassVar[tuple[str, ...]] = ("nx", "nu", "nw", "n_models", "Q", "R")
 
     def __init__(
         self,
@@ -56,14 +66,18 @@ class Plant:
             following = self._trace_step(step, x, u, w, model)
             name = "The plant's measure"
             y = x if measure is None else column(name, call(name, measure, x))
-            self._dynamics = function("The plant's step", [x, u, w, model], [following])
-            self._sensor = function(name, [x], [y])
-            self._cost = function("The plant's output", [x, u], [self._trace_cost(output, x, u)])
+            self.graph = PlantGraph(
+                function("The plant's step", [x, u, w, model], [following]),
+                function(name, [x], [y]),
+                function("The plant's output", [x, u], [self._trace_cost(output, x, u)]),
+            )
+        self._as_traced = self.signature()
         self.ny = checks.count("The number of measurements", y.numel())
         self._measures_state = self.ny == self.nx and ca.is_equal(x, y)
-        self._hypotheses: Hypotheses | None = None
+        self.hypotheses: Hypotheses | None = None
         if preimage is not None and explain is not None:
-            self._hypotheses = UserHypotheses(self, preimage, explain)
+            sizes = self.nx, self.nu, self.nw, self.ny
+            self.hypotheses = UserHypotheses(preimage, explain, *sizes)
 
     def _trace_step(self, step: Any, x: ca.SX, u: ca.SX, w: ca.SX, model: ca.SX) -> ca.SX:
         return column("The plant's step", call("The plant's step", step, x, u, w), self.nx)
@@ -73,33 +87,54 @@ class Plant:
             return ca.dot(x, times(self.Q, x)) + ca.dot(u, times(self.R, u))
         return ca.sumsqr(column("The plant's output", call("The plant's output", output, x, u)))
 
+    def _unchanged(self) -> PlantGraph:
+        """The graph, provided that the attributes still describe it."""
+        for name, mark in self.signature().items():
+            if mark != self._as_traced[name]:
+                raise InputError(
+                    f"The plant's {name} was changed after the plant was built, which does not "
+                    f"change its equations. Build a new {type(self).__name__} with the new values."
+                )
+        return self.graph
+
+    def snapshot(self) -> Self:
+        self._unchanged()
+        return super().snapshot()
+
     def step(self, x: Any, u: Any, w: Any, model: int = 0) -> Array:
         """The next state, in plain numbers."""
         arguments = zip("xuw", (x, u, w), (self.nx, self.nu, self.nw), strict=True)
         checks.count("model", model, 0, self.n_models - 1)
-        return self._dynamics(*(checks.vector(*a) for a in arguments), model).full().ravel()
+        return (
+            self._unchanged()
+            .dynamics(*(checks.vector(*a) for a in arguments), model)
+            .full()
+            .ravel()
+        )
 
     def measure(self, x: Any) -> Array:
         """The measurement, in plain numbers."""
-        return self._sensor(checks.vector("x", x, self.nx)).full().ravel()
+        return self._unchanged().sensor(checks.vector("x", x, self.nx)).full().ravel()
 
     def cost(self, x: Any, u: Any) -> float:
         """The stage cost, in plain numbers."""
-        return float(self._cost(checks.vector("x", x, self.nx), checks.vector("u", u, self.nu)))
+        return float(
+            self._unchanged().cost(checks.vector("x", x, self.nx), checks.vector("u", u, self.nu))
+        )
 
     def states_measuring(self, y: Any) -> list[Array]:
         """The distinct initial states whose measurement is y."""
         y = checks.vector("y0", y, self.ny)
         if self._measures_state:
             return [y]
-        if self._hypotheses is None:
+        if self.hypotheses is None:
             raise InputError(
                 "y0 needs the states that share a measurement, and this plant has no `preimage`. "
                 "Give the initial state x0 instead."
             )
         states = [
             x
-            for x in self._hypotheses.initial_states(y)
+            for x in self.hypotheses.initial_states(y)
             if np.isfinite(x).all() and np.allclose(self.measure(x), y, rtol=1e-12, atol=0)
         ]
         if not states:

@@ -5,7 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from controllers.certificates.base import Certificate, least
+from controllers.bisection import least
+from controllers.certificates.base import Certificate
 from controllers.certificates.finite import FiniteCertificate
 from controllers.certificates.lmi import LMICertificate, solve_lmi
 from controllers.certificates.piecewise import PiecewiseCertificate

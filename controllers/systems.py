@@ -7,7 +7,6 @@ import numpy as np
 from controllers import checks
 from controllers.checks import Array
 from controllers.errors import InputError
-from controllers.loop import check_periods
 from controllers.plants.linear import LinearPlant
 from controllers.policies.lti import StateSpace, TransferFunction, proper
 
@@ -68,7 +67,7 @@ def _discrete(system: Any, dt: float | None) -> tuple[Matrices, float | None]:
         )
     matrices, dt = _realisation(system), checks.period(dt)
     if not _is_continuous(system):
-        check_periods(checks.period(system.dt), dt)
+        checks.same_period(checks.period(system.dt), dt)
         return matrices, checks.period(system.dt) or dt
     if not len(matrices[0]):
         return matrices, dt

@@ -176,7 +176,7 @@ def synthesize(
         plant = load_plant(problem, mapping(var))
         with Folder(out, overwrite, names=("problem.toml",)) as folder:
             designed = adversary.synthesize(plant, horizon=horizon, seed=seed)
-            text = problem_text(designed, designed.certificate)
+            text = problem_text(designed.snapshot(), designed.certificate)
             if text is None:
                 raise adversary.InputError(
                     "This plant has no file form; call synthesize in Python."
@@ -225,7 +225,7 @@ def examples(
     """List the built-in problems, or print one as a file to start from."""
     with reporting_errors():
         from adversary.files.problems import example_texts
-        from adversary.options import suggestion
+        from controllers.errors import suggestion
 
         texts = example_texts()
         if name is None:

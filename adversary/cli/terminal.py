@@ -27,7 +27,7 @@ def run(
     """Carry out a command, print its result, and exit with its status."""
     status, result = 0, None
     with reporting_errors():
-        from adversary.errors import Interrupted
+        from adversary.result import Interrupted
 
         try:
             with _stdout_to_stderr(), _progress() as show:

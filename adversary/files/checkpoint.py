@@ -9,14 +9,13 @@ from typing import Annotated, Any
 import numpy as np
 from pydantic import Base64Bytes, BaseModel, Field
 
-from adversary.black_box import BlackBoxLoop
 from adversary.files.folder import Folder
 from adversary.files.text import read_json
 from adversary.files.witness import Number, fingerprint
-from adversary.problem import Problem
+from adversary.problem import Snapshot
 from adversary.search.goal import Candidate, Goal
 from adversary.search.schedule import State
-from adversary.search.starts import Outcome
+from adversary.search.start import Outcome
 from controllers import InputError
 from controllers.checks import Array
 
@@ -53,9 +52,9 @@ class Checkpoint:
     """The state after the last whole round, the outcomes since then, and the best witness yet."""
 
     def __init__(
-        self, folder: Folder | None, problem: Problem, goal: Goal, seed: int, guesses: list[Array]
+        self, folder: Folder | None, problem: Snapshot, goal: Goal, seed: int, guesses: list[Array]
     ) -> None:
-        self.folder, self.goal, self.nw = folder, goal, problem._loop.nw
+        self.folder, self.goal, self.nw = folder, goal, problem.loop.nw
         self.state, self.leader = State(), self._restored(None)
         self.outcomes: dict[int, Outcome] = {}
         if folder is not None:
@@ -131,13 +130,13 @@ def _stored(found: Candidate | None) -> dict[str, Any] | None:
     return {"score": found.score, "w": w, "origin": found.origin}
 
 
-def _identity(problem: Problem, goal: Goal, seed: int, guesses: list[Array]) -> dict[str, Any]:
+def _identity(problem: Snapshot, goal: Goal, seed: int, guesses: list[Array]) -> dict[str, Any]:
     """All that decides the course of a search. A black box is known by its response to probes."""
-    loop, known_by = problem._loop, fingerprint(problem)
-    if isinstance(loop, BlackBoxLoop):
+    loop, known_by = problem.loop, fingerprint(problem)
+    if known_by is None:
         probe = np.cos(np.arange(min(goal.horizon, 20) * loop.nw) ** 2).reshape(-1, loop.nw)
         probes = goal.project(np.array([probe * size for size in (0.01, 1, 100)]))
-        runs = [loop.run(*goal.origins[-1], w) for w in probes]
+        runs = [loop.replay(*goal.origins[-1], w).trajectory for w in probes]
         known_by = " ".join("none" if run is None else f"{run.cost.sum():.7g}" for run in runs)
     return {
         "problem": known_by,

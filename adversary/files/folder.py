@@ -5,10 +5,10 @@ import tempfile
 from pathlib import Path
 from typing import Any, Self
 
+from adversary.evidence.judgement import Judgement
 from adversary.files.disturbance import trajectory_text
 from adversary.files.problems import problem_text
 from adversary.files.witness import witness_text
-from adversary.result import Result
 from controllers import InputError
 
 RESULT_FILES = (
@@ -95,7 +95,7 @@ class Folder:
             partial.unlink(missing_ok=True)
             raise self._unwritable(error) from None
 
-    def write_result(self, result: Result) -> None:
+    def write_result(self, result: Judgement) -> None:
         """Write all that a result has, the witness first."""
         from adversary.files.matlab import witness_mat
         from adversary.report.page import page
@@ -104,11 +104,11 @@ class Folder:
         picture = None
         if result.witness is not None and result.trajectory is not None:
             self.write(
-                "witness.json", witness_text(result.problem, result.to_dict(), result._claim)
+                "witness.json", witness_text(result.snapshot, result.to_dict(), result.claim)
             )
             self.write("trajectory.csv", trajectory_text(result.trajectory, result.witness.model))
             self.write("witness.mat", witness_mat(result))
             self.write("plots.png", picture := plots(result))
-        if result.certificate and (text := problem_text(result.problem, result.certificate)):
+        if result.certificate and (text := problem_text(result.snapshot, result.certificate)):
             self.write("certificate.toml", text)
         self.write("report.html", page(result, picture))

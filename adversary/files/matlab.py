@@ -9,11 +9,11 @@ import numpy as np
 from scipy import sparse
 from scipy.io import loadmat, savemat
 
+from adversary.evidence.judgement import Judgement
 from adversary.files.mat_layout import numeric_variables
 from adversary.files.text import read_bytes
-from adversary.options import suggestion
-from adversary.result import Result
 from controllers import InputError, checks
+from controllers.errors import suggestion
 
 VERSION = 1
 _ROLES = ["A", "B", "C", "D", "G", "K", "Q", "R", "P", "gamma", "Ak", "Bk", "Ck", "Dk", "Ts"]
@@ -187,11 +187,11 @@ def _linear(file: _Variables, A: Any, B: Any) -> tuple[dict[str, Any], tuple[str
     return {"plant": plant, "controller": {"kind": "lti"} | controller}, notes
 
 
-def witness_mat(result: Result) -> bytes:
+def witness_mat(result: Judgement) -> bytes:
     """The witness for MATLAB. `simin` is [t, w], as Simulink's From Workspace block takes it."""
     assert result.witness is not None and result.trajectory is not None
     witness, run = result.witness, result.trajectory
-    t = np.arange(len(run.cost))[:, None] * (getattr(result.problem.plant, "dt", None) or 1.0)
+    t = np.arange(len(run.cost))[:, None] * (getattr(result.snapshot.loop.plant, "dt", None) or 1.0)
     held = np.vstack([run.w, np.zeros((1, run.w.shape[1]))])
     variables = {"format_version": VERSION, "w": run.w, "t": t, "simin": np.hstack([t, held])}
     variables |= {"x0": witness.x0[:, None], "x": run.x, "y": run.y, "u": run.u}

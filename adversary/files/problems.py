@@ -14,9 +14,9 @@ import tomli_w
 
 from adversary.files.tables import plant_from, problem_from, tables_of
 from adversary.files.text import read_bytes, read_text
-from adversary.options import suggestion
-from adversary.problem import Problem
+from adversary.problem import Problem, Snapshot
 from controllers import Certificate, InputError
+from controllers.errors import suggestion
 
 
 def load(source: str | Path, *, variables: dict[str, str] | None = None) -> Problem:
@@ -28,8 +28,8 @@ def load(source: str | Path, *, variables: dict[str, str] | None = None) -> Prob
         with _naming(source):
             tables, notes = _tables(source, variables)
             problem = problem_from(tables, Path(source).name)
-            problem._notes = notes
-    problem._source = source
+            problem.notes = notes
+    problem.source = source
     return problem
 
 
@@ -41,7 +41,7 @@ def load_plant(source: str, variables: dict[str, str] | None = None) -> Any:
         return plant_from(_tables(source, variables)[0])
 
 
-def problem_text(problem: Problem, certificate: Certificate | None) -> str | None:
+def problem_text(problem: Snapshot, certificate: Certificate | None) -> str | None:
     """The problem as a TOML file, or None if it holds a user's own code."""
     tables = tables_of(problem, certificate)
     return None if tables is None else tomli_w.dumps(tables)

@@ -6,9 +6,9 @@ import numpy as np
 
 import controllers as c
 from adversary.files.text import check_version
-from adversary.options import suggestion
-from adversary.problem import Problem
+from adversary.problem import Problem, Snapshot
 from controllers import InputError
+from controllers.errors import suggestion
 
 VERSION = 1
 
@@ -122,9 +122,9 @@ def _read(name: str, table: Any, kinds: dict[str, _Kind]) -> tuple[_Kind, dict[s
     return kind, values
 
 
-def tables_of(problem: Problem, certificate: c.Certificate | None) -> dict[str, Any] | None:
+def tables_of(problem: Snapshot, certificate: c.Certificate | None) -> dict[str, Any] | None:
     """The problem as tables, or None if it holds a user's own code."""
-    plant, controller = problem.plant, problem.controller
+    plant, controller = problem.loop.plant, problem.loop.controller
     tables = {"plant": _written(plant, _PLANTS), "controller": _written(controller, _CONTROLLERS)}
     if type(controller) is c.TransferFunction:
         tables["controller"] = {
@@ -142,7 +142,10 @@ def tables_of(problem: Problem, certificate: c.Certificate | None) -> dict[str, 
         ):
             return None
     if type(plant) is not c.FinitePlant:
-        tables["cost"] = {"Q": getattr(plant, "_weight", plant.Q).tolist(), "R": plant.R.tolist()}
+        tables["cost"] = {
+            "Q": getattr(plant, "output_weight", plant.Q).tolist(),
+            "R": plant.R.tolist(),
+        }
     if written := _written(certificate, _CERTIFICATES):
         tables["certificate"] = written
     return {"version": VERSION} | ({"name": problem.name} if problem.name else {}) | tables

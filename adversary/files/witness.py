@@ -7,12 +7,13 @@ from typing import Annotated, Any
 
 from pydantic import BaseModel, ConfigDict, Field
 
+from adversary.claim import Claim
 from adversary.files.tables import problem_from, tables_of
 from adversary.files.text import read_json
-from adversary.problem import Problem
+from adversary.problem import Problem, Snapshot
 from adversary.witness import Witness, disturbance
 from controllers import InputError, checks
-from controllers.loop import ClosedLoop
+from controllers.loops.base import Loop
 
 FORMAT, VERSION = "minimax-adversary witness", 1
 Number = Annotated[float, Field(strict=True, allow_inf_nan=False)]
@@ -41,23 +42,23 @@ class WitnessFile(BaseModel):
     source: str | None = None
     fingerprint: str | None = None
 
-    def problem_to_use(self, given: Problem | None) -> tuple[Problem, list[str]]:
+    def problem_to_use(self, given: Problem | None) -> tuple[Snapshot, list[str]]:
         """The given problem or else the file's own, with a note if it is not the original."""
         if given is not None:
-            same = fingerprint(given) == self.fingerprint
-            return given, [] if same else [
-                "The witness was found on a different loop from this one."
-            ]
+            snapshot = Snapshot.of(given)
+            if fingerprint(snapshot) == self.fingerprint:
+                return snapshot, []
+            return snapshot, ["The witness was found on a different loop from this one."]
         if self.problem is None:
             raise InputError(
                 "This witness belongs to a problem written in Python, and a witness file never "
                 "runs code. Name the problem again with --problem file.py:name"
                 + (f" (it was {self.source!r:.200})." if self.source else ".")
             )
-        return problem_from(self.problem), []
+        return problem_from(self.problem).snapshot(), []
 
-    def witness_for(self, problem: Problem) -> Witness:
-        stored, loop = self.witness, problem._loop
+    def witness_for(self, loop: Loop) -> Witness:
+        stored = self.witness
         x0 = checks.vector("The witness's x0", stored.x0, loop.nx)
         return Witness(x0, stored.model, disturbance("The witness's w", stored.w, loop.nw))
 
@@ -66,10 +67,11 @@ def read_witness(path: Path) -> WitnessFile:
     return read_json(path, WitnessFile, FORMAT, VERSION)
 
 
-def witness_text(problem: Problem, figures: dict[str, Any], claim: dict[str, float | None]) -> str:
+def witness_text(problem: Snapshot, figures: dict[str, Any], claim: Claim) -> str:
     """The file's text. `figures` holds the witness and γ, and any other keys of a result."""
-    data = {"format": FORMAT, "version": VERSION, **figures, "claim": claim}
-    data |= {"source": problem._source, "fingerprint": fingerprint(problem)}
+    data = {"format": FORMAT, "version": VERSION, **figures}
+    data["claim"] = {"bias": claim.bias, "energy": claim.limits.energy, "peak": claim.limits.peak}
+    data |= {"source": problem.source, "fingerprint": fingerprint(problem)}
     data["problem"] = tables_of(problem, problem.certificate)
     lines = (
         f" {json.dumps(key)}: {json.dumps(value, allow_nan=False)}" for key, value in data.items()
@@ -77,16 +79,16 @@ def witness_text(problem: Problem, figures: dict[str, Any], claim: dict[str, flo
     return "{\n" + ",\n".join(lines) + "\n}\n"
 
 
-def fingerprint(problem: Problem) -> str | None:
+def fingerprint(problem: Snapshot) -> str | None:
     """A hash of the loop's data or else of its graph. A black box has neither.
 
     Checkpoints store it, so a change to what is hashed needs a new checkpoint version.
     """
-    loop, tables = problem._loop, tables_of(problem, None)
+    tables = tables_of(problem, None)
     if tables is not None:
         text = json.dumps([tables.get(name) for name in ("plant", "controller", "cost")])
-    elif isinstance(loop, ClosedLoop):
-        text = json.dumps([loop.program.nodes, loop.program.outputs, loop.z0.tolist()])
+    elif (structure := problem.loop.structure()) is not None:
+        text = json.dumps(structure)
     else:
         return None
     return hashlib.sha256(text.encode()).hexdigest()

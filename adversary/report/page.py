@@ -3,9 +3,9 @@
 import base64
 from html import escape
 
+from adversary.evidence.judgement import Judgement
 from adversary.report.plots import plots
 from adversary.report.summary import headline, lines
-from adversary.result import Result
 
 _COLOURS = {"falsified": "#b3261e", "certified": "#1b6e3c", "undecided": "#8a5a00"}
 _STYLE = """
@@ -24,7 +24,7 @@ def _table(rows: list[tuple[str, str]]) -> str:
     return f"<table>{body}</table>"
 
 
-def _fragment(result: Result, picture: bytes | None) -> str:
+def _fragment(result: Judgement, picture: bytes | None) -> str:
     colour = _COLOURS[result.verdict]
     html = (
         f'<p style="font-size:1.3em;font-weight:600;color:{colour}">{escape(headline(result))}</p>'
@@ -37,12 +37,12 @@ def _fragment(result: Result, picture: bytes | None) -> str:
     return html
 
 
-def notebook(result: Result) -> str:
+def notebook(result: Judgement) -> str:
     """The summary and the plots."""
     return f"<div>{_fragment(result, None if result.trajectory is None else plots(result))}</div>"
 
 
-def page(result: Result, picture: bytes | None) -> str:
+def page(result: Judgement, picture: bytes | None) -> str:
     """report.html."""
     body = _fragment(result, picture)
     if result.margins and result.witness is not None:
@@ -54,7 +54,7 @@ def page(result: Result, picture: bytes | None) -> str:
             "<h2>Replay it</h2><p>In this folder, run <code>adversary replay witness.json</code>. "
             "For a loop written in Python, add <code>--problem file.py:name</code>.</p>"
         )
-    title = escape(f"{result.problem.name or 'Loop'}: {result.verdict}")
+    title = escape(f"{result.snapshot.name or 'Loop'}: {result.verdict}")
     return (
         '<!doctype html>\n<html lang="en"><head><meta charset="utf-8">'
         '<meta name="viewport" content="width=device-width, initial-scale=1">'

@@ -9,20 +9,20 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
-from adversary.result import Result
+from adversary.evidence.judgement import Judgement
 from controllers import CertaintyEquivalent, Certificate, MagnitudePlant
 from controllers.checks import Array
 
 _SHOWN = 6  # channels in one panel
 
 
-def plots(result: Result) -> bytes:
+def plots(result: Judgement) -> bytes:
     """A PNG of w, x and y, u, the chosen hypothesis, the running gain and V̄, where they apply."""
     run = result.trajectory
     assert run is not None
-    adaptive = isinstance(result.problem.controller, CertaintyEquivalent) and run.z.size
+    adaptive = isinstance(result.snapshot.loop.controller, CertaintyEquivalent) and run.z.size
     wanted = [True, True, run.u.size, adaptive, True]
-    count = sum(map(bool, wanted)) + len(result._storages)
+    count = sum(map(bool, wanted)) + len(result.storages)
     figure = Figure(figsize=(10, 2.5 * math.ceil(count / 2)), layout="constrained")
     axes = (figure.add_subplot(math.ceil(count / 2), 2, i + 1) for i in range(count))
     _signals(next(axes), "Disturbance", w=run.w)
@@ -37,7 +37,7 @@ def plots(result: Result) -> bytes:
     if adaptive:
         _hypothesis(next(axes), result)
     _running(next(axes), result)
-    for certificate, pieces in result._storages:
+    for certificate, pieces in result.storages:
         _storage(next(axes), certificate, pieces)
     for panel in figure.axes:
         panel.set_xlabel("step t")
@@ -66,9 +66,9 @@ def _signals(panel: Axes, title: str, **signals: Array) -> None:
     panel.set_title(f"{title} {', '.join(signals)}" + f" (first {_SHOWN} channels)" * hidden)
 
 
-def _hypothesis(panel: Axes, result: Result) -> None:
+def _hypothesis(panel: Axes, result: Judgement) -> None:
     assert result.trajectory is not None and result.witness is not None
-    controller, run = result.problem.controller, result.trajectory
+    controller, run = result.snapshot.loop.controller, result.trajectory
     chosen, count = controller.chosen(run.z[1:]), len(controller.gains)
     panel.step(range(len(chosen)), chosen, where="mid", label="chosen")
     if isinstance(controller.plant, MagnitudePlant) and run.x.shape[1] == controller.plant.nx:
@@ -85,7 +85,7 @@ def _hypothesis(panel: Axes, result: Result) -> None:
     panel.set(title="Hypothesis", ylim=(count - 0.5, -0.5))
 
 
-def _running(panel: Axes, result: Result) -> None:
+def _running(panel: Axes, result: Judgement) -> None:
     run = result.trajectory
     assert run is not None
     cost = np.cumsum(run.cost)

@@ -2,7 +2,7 @@
 
 from decimal import ROUND_CEILING, ROUND_FLOOR, Context, Decimal
 
-from adversary.result import Result
+from adversary.evidence.judgement import Judgement
 
 
 def _digits(value: float, rounding: str) -> str:
@@ -10,7 +10,7 @@ def _digits(value: float, rounding: str) -> str:
     return f"{float(Context(7, rounding).create_decimal(Decimal(repr(value)))):.7g}"
 
 
-def headline(result: Result) -> str:
+def headline(result: Judgement) -> str:
     claim = "" if result.gamma is None else f"gain ≤ {_digits(result.gamma, ROUND_CEILING)}"
     if result.bias:
         claim += f" with bias {_digits(result.bias, ROUND_CEILING)}"
@@ -28,9 +28,9 @@ def headline(result: Result) -> str:
     return f"{result.verdict.upper()}: {lower}gain ≤ {upper}{claim}"
 
 
-def lines(result: Result) -> list[tuple[str, str]]:
+def lines(result: Judgement) -> list[tuple[str, str]]:
     """(label, text) pairs. Each figure says what kind of evidence it is."""
-    rows = [("problem", result.problem.name)] if result.problem.name else []
+    rows = [("problem", result.snapshot.name)] if result.snapshot.name else []
     how = "rigorous replay" if result.replay == "rigorous" else "floating-point replay only"
     if result.objective is not None:
         rows.append(("J", f"{_digits(result.objective, ROUND_FLOOR)}  ({how})"))
@@ -62,7 +62,7 @@ def lines(result: Result) -> list[tuple[str, str]]:
     return rows + [("note", note) for note in result.notes]
 
 
-def text(result: Result) -> str:
+def text(result: Judgement) -> str:
     """The summary for a terminal. Control characters from users' text are shown as spaces."""
     rows = [headline(result), *(f"  {label:<12} {value}" for label, value in lines(result))]
     return "\n".join("".join(c if c.isprintable() else " " for c in row) for row in rows)

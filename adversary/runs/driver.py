@@ -12,21 +12,22 @@ from functools import cache, lru_cache, partial
 import cloudpickle
 from threadpoolctl import ThreadpoolController
 
-from adversary.black_box import BlackBoxLoop
+from adversary.evidence.replay import Replay, replay_witness
 from adversary.files.checkpoint import Checkpoint
 from adversary.files.folder import Folder
 from adversary.options import Options, Progress
-from adversary.problem import Problem
+from adversary.problem import Snapshot
 from adversary.runs.stop import Hung, Stop
 from adversary.runs.workers import Lost, Workers, dumps, open_workers
 from adversary.search.exhaustive import worst_case
 from adversary.search.goal import Candidate, Goal
+from adversary.search.methods.table import METHODS
 from adversary.search.schedule import DIVERGED, State, plan, settled
-from adversary.search.starts import Outcome, Searcher, Start
-from adversary.verify import Replay, replay_witness
+from adversary.search.searcher import Searcher
+from adversary.search.start import Outcome, Start
 from adversary.witness import Witness, disturbance
-from controllers import FinitePlant, InputError
-from controllers.values.machine import Machine
+from controllers import InputError
+from controllers.loops.finite import Machine
 
 _HOPELESS = 12  # starts without any witness
 
@@ -42,7 +43,7 @@ class Findings:
 
 
 def search(
-    problem: Problem,
+    problem: Snapshot,
     goal: Goal,
     options: Options,
     stop: Stop,
@@ -50,11 +51,13 @@ def search(
     keep: Callable[[Witness], None],
 ) -> Findings:
     """Search until settled, out of time or interrupted. `keep` gets each new best witness."""
-    if isinstance(problem.plant, FinitePlant):
+    if problem.loop.family == "finite":
         Checkpoint(folder, problem, goal, options.seed, []).save()
-        witness, exact = worst_case(Machine(problem.plant, problem.controller), goal, stop)
-        return Findings(replay_witness(problem._loop, witness), None, {}, exact)
-    guesses = [disturbance("A guess", w, problem._loop.nw) for w in options.guesses]
+        witness, exact = worst_case(
+            Machine(problem.loop.plant, problem.loop.controller), goal, stop
+        )
+        return Findings(replay_witness(problem.loop, witness), None, {}, exact)
+    guesses = [disturbance("A guess", w, problem.loop.nw) for w in options.guesses]
     given = [Candidate(0.0, w, origin) for w in guesses for origin in range(len(goal.origins))]
     saved = Checkpoint(folder, problem, goal, options.seed, guesses)
     state, outcomes = saved.state, saved.outcomes
@@ -64,9 +67,9 @@ def search(
 
     with _Runner(problem, goal, options, stop) as runner:
         while True:
-            planned = plan(state, goal, options.seed, runner.searcher.family, given)
+            planned = plan(state, goal, options.seed, problem.loop.family, given)
             starts = planned[: max((options.starts or 10**9) - state.done, 0)]
-            if _finished(state, goal, options, runner.searcher.family):
+            if _finished(state, goal, options, problem.loop.family):
                 starts = []
             for start, outcome in runner.run([s for s in starts if s.index not in outcomes]):
                 found, leader = outcome.candidate, saved.leader
@@ -97,7 +100,7 @@ def search(
     winner = saved.leader if saved.leader and saved.leader.score > final.record else final.best
     best, replay = witness_of(winner), runner.searcher.kept
     if best is not None and not (replay and replay.witness.w is best.w):
-        replay = replay_witness(problem._loop, best)
+        replay = replay_witness(problem.loop, best)
     return Findings(replay if best else None, final.done, dict(final.failures))
 
 
@@ -116,14 +119,14 @@ def _value(goal: Goal, found: Candidate | None) -> float | None:
 class _Runner(contextlib.ExitStack):
     """Runs starts here, or on workers."""
 
-    def __init__(self, problem: Problem, goal: Goal, options: Options, stop: Stop) -> None:
+    def __init__(self, problem: Snapshot, goal: Goal, options: Options, stop: Stop) -> None:
         super().__init__()
         self.options, self.stop = options, stop
-        self.traced = not isinstance(problem._loop, BlackBoxLoop)
-        self.searcher = Searcher(problem._loop, goal)
+        self.traced = problem.loop.family != "black box"
+        self.searcher = Searcher(problem.loop, goal)
         self.workers: Workers | None = None
         if options.jobs > 1 or options.scheduler is not None:
-            self.payload = dumps((problem._loop, goal))
+            self.payload = dumps((problem.loop, goal))
             self.workers = self.enter_context(open_workers(options.jobs, options.scheduler))
 
     def run(self, starts: list[Start]) -> Iterator[tuple[Start, Outcome]]:
@@ -135,7 +138,7 @@ class _Runner(contextlib.ExitStack):
                 yield start, self._here(start)
             return
         # The longest go first, so that no worker waits long for the end of the round.
-        starts = sorted(starts, key=lambda start: (start.method != "refine", -start.steps))
+        starts = sorted(starts, key=lambda start: (not METHODS[start.method].slow, -start.steps))
         tasks = (partial(_remote, self.payload, start, self.stop.remaining) for start in starts)
         for position, outcome in self.workers.run(tasks, self.stop, self.options.start_timeout):
             yield (

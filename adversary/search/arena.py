@@ -7,13 +7,16 @@ from functools import cached_property
 import casadi as ca
 import numpy as np
 
-from adversary.black_box import OVERFLOW, BlackBoxLoop
+from adversary.evidence.replay import Failures
 from adversary.search.goal import Candidate, Goal, energies, padded
 from adversary.search.scan import Scan
+from controllers import Trajectory
 from controllers.checks import Array
 from controllers.graph.modes import Modes
 from controllers.graph.program import Program
-from controllers.loop import ClosedLoop
+from controllers.loops.base import OVERFLOW, Loop
+from controllers.loops.black_box import BlackBoxLoop
+from controllers.loops.traced import TracedLoop
 
 _LONG_TAIL = 200  # steps
 
@@ -23,9 +26,10 @@ class Arena(ABC):
 
     size: int
 
-    def __init__(self, loop: ClosedLoop | BlackBoxLoop, goal: Goal) -> None:
+    def __init__(self, loop: Loop, goal: Goal) -> None:
         self.loop, self.goal, self.nw = loop, goal, loop.nw
         self.stopped: Callable[[], bool] = lambda: False
+        self.failures = Failures()
 
     @abstractmethod
     def simulate(self, w: Array, origin: int) -> tuple[Array, Array]:
@@ -48,6 +52,10 @@ class Arena(ABC):
         scores = self.score(w, origin)
         return Candidate(float(scores.max()), w[scores.argmax()].copy(), origin)
 
+    def trimmed(self, found: Candidate) -> Candidate:
+        """The candidate without a long tail in which nothing happens, which is slow to replay."""
+        return found
+
     def affordable(self, work: float, steps: int, low: int, high: int) -> int:
         """How many runs of this length fit in the work, within the given bounds."""
         return int(np.clip(work / ((self.size + 40 * self.nw) * (steps + 1)), low, high))
@@ -56,9 +64,9 @@ class Arena(ABC):
 class TracedArena(Arena):
     """A CasADi loop. Its graph is simplified here, which the rigorous replay's never is."""
 
-    loop: ClosedLoop
+    loop: TracedLoop
 
-    def __init__(self, loop: ClosedLoop, goal: Goal) -> None:
+    def __init__(self, loop: TracedLoop, goal: Goal) -> None:
         super().__init__(loop, goal)
         self.origins = [loop.state(*origin) for origin in goal.origins]
         s, w = ca.SX.sym("s", loop.size), ca.SX.sym("w", loop.nw)
@@ -93,7 +101,6 @@ class TracedArena(Arena):
         return np.hstack([rows[:, : self.loop.nx], rows[:, self.loop.size + 1 :]])
 
     def trimmed(self, found: Candidate) -> Candidate:
-        """The candidate without a long tail in which nothing happens, which is slow to replay."""
         if len(found.w) <= _LONG_TAIL:
             return found
         _, costs = self.states(found.w, found.origin)
@@ -115,18 +122,31 @@ class BlackBoxArena(Arena):
     loop: BlackBoxLoop
     size = 4000
 
+    def _run(self, w: Array, origin: int) -> Trajectory | None:
+        run, failure = self.loop.run(*self.goal.origins[origin], w)
+        self.failures.count(failure)
+        return run
+
     def simulate(self, w: Array, origin: int) -> tuple[Array, Array]:
         cost, stages = np.zeros(len(w)), np.zeros(len(w))
         for i, disturbance in enumerate(w):
             if i and self.stopped():
                 break
-            run = self.loop.run(*self.goal.origins[origin], disturbance)
+            run = self._run(disturbance, origin)
             if run is not None:
                 cost[i], stages[i] = run.cost.sum(), len(run.cost)
         return cost, stages
 
     def response(self, w: Array, origin: int) -> Array:
-        run = self.loop.run(*self.goal.origins[origin], w)
+        run = self._run(w, origin)
         return (
             np.zeros((1, 1)) if run is None else np.hstack([run.x if run.x.size else run.y, run.u])
         )
+
+
+def arena_for(loop: Loop, goal: Goal) -> Arena:
+    return (
+        BlackBoxArena(loop, goal)
+        if loop.family == "black box"
+        else TracedArena(loop.with_graph(), goal)
+    )

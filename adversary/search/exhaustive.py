@@ -10,7 +10,7 @@ import numpy as np
 from adversary.errors import SearchError
 from adversary.search.goal import Goal
 from adversary.witness import Witness
-from controllers.values.machine import Machine
+from controllers.loops.finite import Machine
 
 MAX_STATES = 200_000
 Path = tuple[Fraction, Fraction, Any]  # cost, energy, and the disturbances as a linked list

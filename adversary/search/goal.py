@@ -6,8 +6,13 @@ from typing import NamedTuple
 
 import numpy as np
 
+from adversary.claim import Claim
+from adversary.options import Options
+from controllers import InputError
 from controllers.checks import Array
+from controllers.loops.base import Loop
 
+_DECADES = 1e3  # by default, sqrt(Σw²) runs from 1/_DECADES to _DECADES
 _INSIDE = 1 - 2.0**-40  # keeps a rounded sum of squares within its limit
 
 
@@ -35,6 +40,38 @@ class Goal:
     origins: list[tuple[Array, int | None]]
     at_rest: bool
     scale_free: bool
+
+    @staticmethod
+    def of(loop: Loop, claim: Claim, options: Options) -> "Goal":
+        """Translate a claim into energy bounds and initial states."""
+        gamma, bias, at_rest = claim.gamma, claim.bias or 0.0, claim.at_rest
+        energy, peak = claim.limits.energy or math.inf, claim.limits.peak or math.inf
+        homogeneous = at_rest and loop.degrees is not None and options.amplitudes is None
+        # With the energy fixed, J and the gain have the same maximiser.
+        scale_free = homogeneous and (not bias if gamma is None else peak == math.inf)
+        if loop.disturbances is not None:
+            low, high, scale_free, sizes = 0.0, energy, False, np.abs(loop.disturbances)
+            if gamma is None and not ((sizes > 0) & (sizes <= peak) & (sizes**2 <= high)).any():
+                raise InputError(
+                    "No nonzero disturbance of this plant is within the limits; raise them."
+                )
+        elif scale_free:
+            gamma, bias = None, 0.0
+            low = high = claim.limits.energy or 1.0
+        else:
+            unit = float(np.abs(claim.states).max(initial=0)) or 1.0
+            limit = min(energy, peak**2 * options.horizon * loop.nw)
+            if options.amplitudes is None:
+                high = limit if limit < math.inf else (_DECADES * max(unit, 1)) ** 2
+                low = min(unit**2, high) / _DECADES**2 if at_rest or gamma is None else 0.0
+            else:
+                low, high = options.amplitudes[0] ** 2, min(options.amplitudes[1] ** 2, limit)
+                if low > high:
+                    raise InputError(
+                        "The smallest amplitude breaks the energy or peak limit; lower it."
+                    )
+        origins = claim.origins(loop)
+        return Goal(gamma, bias, options.horizon, low, high, peak, origins, at_rest, scale_free)
 
     def score(self, cost: Array, energy: Array) -> Array:
         """The squared gain, or J.

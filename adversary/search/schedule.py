@@ -10,11 +10,14 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from adversary.search.goal import Candidate, Goal
-from adversary.search.starts import Outcome, Start
+from adversary.search.methods.table import FIRST, GIVEN, METHODS, Method
+from adversary.search.start import Outcome, Start
 
 DIVERGED = 1e90
-_FRESH = ("shapes", "beam", "evolve")
 _POOL = 10
+_EFFORT = (0.15, 4)  # of the first starts, and the most
+_ROUND = (3, 8, 128)  # the fewest starts in a round, the most early on, and the most ever
+_GREEDY = 30  # starts over which the choice of a parent widens from the best to the pool
 
 
 @dataclass(frozen=True)
@@ -22,27 +25,14 @@ class _Family:
     """How to search one kind of loop."""
 
     opening: list[list[str]]  # the rounds that follow the first
-    shares: dict[str, float]  # of the later starts, before any method has found anything
     patience: int = 40  # the fewest starts of a default search
     ramp: int = 12  # the starts over which the effort of a start grows by 1
 
 
-_COMMON = {"evolve": 1, "breed": 3, "kick": 2, "repeat": 1, "refine": 0.5}
 _FAMILIES = {
-    "switching": _Family(
-        [["beam"], ["beam"], ["breed", "beam"], ["kick", "beam"], ["breed"]],
-        {"shapes": 0.5, "beam": 3} | _COMMON,
-    ),
-    "continuous": _Family(
-        [["kick"], ["shapes"], ["repeat", "shapes"], ["kick"], ["breed"]],
-        {"shapes": 2, "beam": 1} | _COMMON,
-    ),
-    "black box": _Family(
-        [["breed"], ["cma"]],
-        {"shapes": 0.5, "evolve": 0.5, "breed": 2, "repeat": 0.5, "cma": 2},
-        patience=12,
-        ramp=30,
-    ),
+    "switching": _Family([["beam"], ["beam"], ["breed", "beam"], ["kick", "beam"], ["breed"]]),
+    "continuous": _Family([["kick"], ["shapes"], ["repeat", "shapes"], ["kick"], ["breed"]]),
+    "black box": _Family([["breed"], ["cma"]], patience=12, ramp=30),
 }
 
 
@@ -103,7 +93,7 @@ def plan(state: State, goal: Goal, seed: int, family: str, given: list[Candidate
     """The next round. Early rounds are small and cheap, so that a good witness comes soon."""
     rng = np.random.default_rng([seed, state.done, 1])
     origins, N = range(len(goal.origins)), goal.horizon
-    effort = float(np.clip(state.done / (_FAMILIES[family].ramp + 2 * len(origins)), 0.15, 4))
+    effort = float(np.clip(state.done / (_FAMILIES[family].ramp + 2 * len(origins)), *_EFFORT))
     starts: list[Start] = []
 
     def add(method: str, steps: int, origin: int, parents: list[Candidate]) -> None:
@@ -114,32 +104,43 @@ def plan(state: State, goal: Goal, seed: int, family: str, given: list[Candidate
 
     if not state.done:
         for origin in origins:
-            add("shapes", N, origin, [])
+            add(FIRST, N, origin, [])
             if parents := [c for c in given if c.origin == origin]:
-                add("given", N, origin, parents)
+                add(GIVEN, N, origin, parents)
         return starts
 
-    openings, base = _FAMILIES[family].opening, _FAMILIES[family].shares
+    openings = _FAMILIES[family].opening
     if state.rounds <= len(openings):
-        methods = openings[state.rounds - 1]
+        names = openings[state.rounds - 1]
     else:
-        shares = np.array([share * (1 + state.credit.get(name, 0)) for name, share in base.items()])
-        count = int(np.clip(state.done // 2, 3, max(8, min(state.done // 3, 128))))
-        methods = _deal(list(base), shares, count, rng)
-    for method in methods:
-        if method in _FRESH or not state.pool:
+        names = [name for name, method in METHODS.items() if method.share(family)]
+        shares = [METHODS[name].share(family) * (1 + state.credit.get(name, 0)) for name in names]
+        names = _deal(names, np.array(shares), _round_size(state.done), rng)
+    for name in names:
+        method = METHODS[name]
+        if not method.parents or not state.pool:
             on_best = state.pool and (state.rounds == 1 or rng.random() < 0.5)
             origin = state.pool[0].origin if on_best else int(rng.integers(len(origins)))
-            whole = method == "shapes" and rng.random() < 0.7
+            whole = not method.parents and _gets_whole(method, rng)
             steps = N if whole else _horizon(rng, goal, state.done)
-            add(method if method in _FRESH else "shapes", steps, origin, [])
+            add(FIRST if method.parents else name, steps, origin, [])
             continue
-        rank = int(rng.geometric(max(0.4, 1 - state.done / 30)))  # greedy at first
+        rank = int(rng.geometric(max(0.4, 1 - state.done / _GREEDY)))
         parent = state.pool[min(rank, len(state.pool)) - 1]
         others = [c for c in state.pool if c.origin == parent.origin and c.score < parent.score]
-        steps = N if method in ("repeat", "refine") else _room(parent, rng)
-        add(method, steps, parent.origin, [parent, *others[:3]] if method == "breed" else [parent])
+        steps = N if _gets_whole(method, rng) else _room(parent, rng)
+        add(name, steps, parent.origin, [parent, *others][: method.parents])
     return starts
+
+
+def _round_size(done: int) -> int:
+    """Half of the starts so far while rounds are small, and later a third."""
+    fewest, early, most = _ROUND
+    return min(max(done // 2, fewest), max(early, min(done // 3, most)))
+
+
+def _gets_whole(method: Method, rng: np.random.Generator) -> bool:
+    return rng.random() < method.whole if 0 < method.whole < 1 else bool(method.whole)
 
 
 def _deal(

@@ -2,10 +2,9 @@
 
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Callable
 from dataclasses import dataclass, field
 from fractions import Fraction
-from typing import ClassVar, TypeVar
+from typing import ClassVar
 
 from controllers import checks
 from controllers.checks import Array
@@ -13,8 +12,6 @@ from controllers.controller import Controller
 from controllers.errors import InputError
 from controllers.plant import Plant
 from controllers.trajectory import Trajectory
-
-T = TypeVar("T")
 
 
 @dataclass(frozen=True)
@@ -93,20 +90,3 @@ def float_above(value: Fraction) -> float:
     """The least double that is at least `value`."""
     result = float(value)
     return result if result >= value else math.nextafter(result, math.inf)
-
-
-def least(
-    solve: Callable[[float], T | None], tolerance: float, near: float | None = None
-) -> tuple[float, T] | None:
-    """Bisect for the least γ in [2⁻³⁰, 2³⁰] at which `solve` finds something. `near` is a guess."""
-    low, high, best = 0.0, math.inf, None
-    trial, factor = (1.0, 4.0) if near is None else (near, 1 + 4 * tolerance)
-    while high > low * (1 + tolerance) and 2.0**-30 <= trial <= 2.0**30:
-        found = solve(trial)
-        if found is None:
-            low = trial
-        else:
-            high, best = trial, found
-        trial = low * factor if best is None else math.sqrt(low * high) if low else high / factor
-        factor = min(factor**4, 4.0)
-    return None if best is None else (high, best)

@@ -11,13 +11,14 @@ from typing import Any
 
 import numpy as np
 
-from controllers.certificates.base import Certificate, Check, float_above, least
+from controllers.bisection import least
+from controllers.certificates.base import Certificate, Check, float_above
 from controllers.checks import Array
 from controllers.controller import Controller
+from controllers.loops.finite import Machine
 from controllers.plant import Plant
 from controllers.plants.finite import FinitePlant
 from controllers.trajectory import Trajectory
-from controllers.values.machine import Machine
 
 MAX_STATES = 5000
 

@@ -11,7 +11,8 @@ import math
 from fractions import Fraction
 
 from controllers import checks
-from controllers.certificates.base import Certificate, Check, float_above, least
+from controllers.bisection import least
+from controllers.certificates.base import Certificate, Check, float_above
 from controllers.checks import Array
 from controllers.controller import Controller
 from controllers.information import InformationState

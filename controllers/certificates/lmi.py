@@ -64,6 +64,7 @@ class LMICertificate(Certificate):
         return (
             type(controller) is CertaintyEquivalent
             and type(plant) is type(controller.plant) is ModelSet
+            and not np.any(controller.z0)
             and np.array_equal(plant.A, controller.plant.A)
             and np.array_equal(plant.B, controller.plant.B)
         )

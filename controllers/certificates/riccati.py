@@ -13,7 +13,8 @@ import numpy as np
 from flint import fmpq, fmpq_mat
 
 from controllers import checks
-from controllers.certificates.base import Certificate, Check, least
+from controllers.bisection import least
+from controllers.certificates.base import Certificate, Check
 from controllers.certificates.exact import (
     exact,
     gram,
@@ -26,7 +27,7 @@ from controllers.certificates.exact import (
 from controllers.checks import Array
 from controllers.controller import Controller
 from controllers.graph.rigorous import Evaluator
-from controllers.loop import ClosedLoop
+from controllers.loops.traced import TracedLoop
 from controllers.plant import Plant
 from controllers.plants.linear import LinearPlant
 from controllers.policies.lti import StateSpace, TransferFunction
@@ -123,12 +124,12 @@ def game_riccati(A: Array, B: Array, Q: Array, R: Array, nw: int) -> Array | Non
 
 def _matrices(plant: LinearPlant, controller: Controller) -> tuple[fmpq_mat, fmpq_mat]:
     """The exact map (s, w) → s⁺ and the stage cost as a form in (s, w), read off the graph."""
-    loop = ClosedLoop(plant, controller)
+    loop = TracedLoop(plant, controller)
     evaluate, size = Evaluator(loop.program, exact=True), loop.size + loop.nw
     columns = [evaluate([Fraction(i == j) for i in range(size)]) for j in range(size)]
     rows = [
         [fmpq(*entry.as_integer_ratio()) for entry in row] for row in zip(*columns, strict=True)
     ]
     z = exact(plant.H) * exact(np.eye(plant.nx, size))
-    stage = gram(z, exact(plant._weight)) + gram(fmpq_mat(rows[-plant.nu :]), exact(plant.R))
+    stage = gram(z, exact(plant.output_weight)) + gram(fmpq_mat(rows[-plant.nu :]), exact(plant.R))
     return fmpq_mat(rows[: loop.size]), stage

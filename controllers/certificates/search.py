@@ -11,6 +11,7 @@ from controllers.certificates.lmi import LMICertificate
 from controllers.certificates.piecewise import PiecewiseCertificate
 from controllers.certificates.riccati import RiccatiCertificate
 from controllers.controller import Controller
+from controllers.plant import Plant
 
 _KINDS: tuple[type[Certificate], ...] = (
     LemmaCertificate,
@@ -23,7 +24,7 @@ _KINDS: tuple[type[Certificate], ...] = (
 
 def kinds_for(plant: Any, controller: Any) -> list[type[Certificate]]:
     """The kinds of certificate that apply to this loop, the cheapest first."""
-    traced = isinstance(controller, Controller)
+    traced = isinstance(plant, Plant) and isinstance(controller, Controller)
     return [kind for kind in _KINDS if traced and kind.applies(plant, controller)]
 
 

@@ -104,9 +104,9 @@ def _functions(
         y_next = hypotheses.observe(y, u, v)
         r_next = ca.vertcat(*symbolic_update(plant, gamma, r, y_next, y, u))
         excesses = ca.vertcat(ca.mmax(r) - bound(r, y), bound(r_next, y_next) - bound(r, y))
-        seen = hypotheses.observation_of(x, plant._sensor(x))
+        seen = hypotheses.observation_of(x, plant.graph.sensor(x))
         possible = r + symbolic_initial(hypotheses, seen)
-        measured = plant._sensor(plant._dynamics(x, eta(possible, seen), w, 0))
+        measured = plant.graph.sensor(plant.graph.dynamics(x, eta(possible, seen), w, 0))
         return (
             ca.Function("excess", [r, y, v], [excesses]),
             ca.Function("point", [ca.vertcat(r, x, w)], [possible, seen, measured]),

@@ -8,7 +8,6 @@ import numpy as np
 from numpy.typing import NDArray
 
 from controllers import checks
-from controllers.checks import Array
 from controllers.errors import InputError
 from controllers.graph.tracing import pick
 from controllers.hypotheses import Hypotheses, Link
@@ -23,6 +22,8 @@ class FinitePlant(Plant):
     States, controls and measurements are numbered from 0, y = measurements[x], and state 0 is
     rest. The disturbances are distinct numbers, one of them 0; a step uses the energy w².
     """
+
+    defined_by = (*Plant.defined_by, "transitions", "measurements", "costs", "disturbances")
 
     def __init__(self, transitions: Any, measurements: Any, costs: Any, disturbances: Any) -> None:
         shape = checks.array("transitions", transitions).shape
@@ -41,7 +42,7 @@ class FinitePlant(Plant):
         if 0 not in self.disturbances or len(set(self.disturbances)) < shape[2]:
             raise InputError("disturbances must be distinct numbers, and one of them must be 0.")
         super().__init__(self._next, lambda x: pick(x, self.measurements.tolist()), 1, 1, 1)
-        self._hypotheses = _States(self)
+        self.hypotheses = _States(self.snapshot())
 
     def _next(self, x: ca.SX, u: ca.SX, w: ca.SX) -> ca.SX:
         k = sum(ca.if_else(w == value, k, 0) for k, value in enumerate(self.disturbances.tolist()))
@@ -50,15 +51,6 @@ class FinitePlant(Plant):
 
     def _trace_cost(self, output: Any, x: ca.SX, u: ca.SX) -> ca.SX:
         return pick(x, [pick(u, row) for row in self.costs.tolist()])
-
-    def check_run(self, x0: Array, w: Array, u: Array) -> None:
-        """Refuse a state, disturbance or control that the tables do not list."""
-        indices("x0", x0, self.n_states)
-        indices("The controller's output", u, self.n_controls)
-        if not np.isin(w, self.disturbances).all():
-            raise InputError(
-                f"This finite plant takes only the disturbances {self.disturbances.tolist()}."
-            )
 
 
 def indices(name: str, value: Any, limit: int) -> NDArray[np.int64]:

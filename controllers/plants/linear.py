@@ -13,6 +13,8 @@ from controllers.plant import Plant
 class LinearPlant(Plant):
     """x⁺ = Ax + Bu + Gw and y = Cx, with cost (Hx)'Q(Hx) + u'Ru. G, C and H default to I."""
 
+    defined_by = (*Plant.defined_by, "A", "B", "G", "C", "H", "output_weight")
+
     def __init__(
         self,
         A: Any,
@@ -31,18 +33,18 @@ class LinearPlant(Plant):
         self.G = np.eye(n) if G is None else checks.matrix("G", G, rows=n)
         self.C = np.eye(n) if C is None else checks.matrix("C", C, columns=n)
         self.H = np.eye(n) if H is None else checks.matrix("H", H, columns=n)
-        self._weight = checks.weight("Q", Q, len(self.H))
+        self.output_weight = checks.weight("Q", Q, len(self.H))
         super().__init__(
             lambda x, u, w: times(self.A, x) + times(self.B, u) + times(self.G, w),
             None if np.array_equal(self.C, np.eye(n)) else lambda x: times(self.C, x),
             n,
             self.B.shape[1],
             self.G.shape[1],
-            Q=self.H.T @ self._weight @ self.H,
+            Q=self.H.T @ self.output_weight @ self.H,
             R=R,
             dt=dt,
         )
 
     def _trace_cost(self, output: Any, x: ca.SX, u: ca.SX) -> ca.SX:
         z = times(self.H, x)
-        return ca.dot(z, times(self._weight, z)) + ca.dot(u, times(self.R, u))
+        return ca.dot(z, times(self.output_weight, z)) + ca.dot(u, times(self.R, u))

@@ -23,6 +23,8 @@ class MagnitudePlant(Plant):
     Q weighs z_t if it is a scalar, the z part if it is d×d, and otherwise the whole state.
     """
 
+    defined_by = (*Plant.defined_by, "a", "b", "order")
+
     def __init__(self, a: Any = (-1.0,), b: Any = (1.0,), *, Q: Any = None, R: Any = None) -> None:
         a, b = checks.vector("a", a), checks.vector("b", b)
         if not a.size or not b.size:
@@ -35,13 +37,14 @@ class MagnitudePlant(Plant):
         if len(Q) in (1, d):
             Q = np.pad(Q, (0, nx - len(Q)))
         super().__init__(self._shift, lambda x: ca.fabs(x[0]), nx, 1, 1, Q=Q, R=R)
-        self._hypotheses = _Signs(self)
+        self.hypotheses = _Signs(self.snapshot())
 
-    def _prediction(self, x: ca.SX, u: ca.SX) -> ca.SX:
+    def prediction(self, x: ca.SX, u: ca.SX) -> ca.SX:
+        """The next output without a disturbance, on symbols."""
         return times(np.concatenate([-self.a, self.b[1:]]), x) + float(self.b[0]) * u
 
     def _shift(self, x: ca.SX, u: ca.SX, w: ca.SX) -> ca.SX:
-        return _shifted(self.order, x, self._prediction(x, u) + w, u)
+        return _shifted(self.order, x, self.prediction(x, u) + w, u)
 
 
 def _shifted(d: int, old: ca.SX, z: ca.SX, u: ca.SX) -> ca.SX:
@@ -72,7 +75,7 @@ class _Signs(Hypotheses):
 
     def links(self, seen_next: ca.SX, seen: ca.SX, u: ca.SX) -> Iterable[Link]:
         for j, (x, _) in enumerate(self.states(seen)):
-            prediction = self.plant._prediction(x, u)
+            prediction = self.plant.prediction(x, u)
             for sign, z in ((1, seen_next[0]), (-1, -seen_next[0])):
                 i = self.patterns.index((sign, *self.patterns[j][:-1]))
                 yield Link(i, j, ca.sumsqr(z - prediction))

@@ -16,6 +16,8 @@ from controllers.plant import Plant
 class ModelSet(Plant):
     """x⁺ = A_i x + B_i u + w and y = x, for one fixed but unknown i. A and B list the models."""
 
+    defined_by = (*Plant.defined_by, "A", "B")
+
     def __init__(self, A: Any, B: Any, *, Q: Any = None, R: Any = None) -> None:
         A, B = per_model("A", A), per_model("B", B)
         if len(A) != len(B):
@@ -25,10 +27,11 @@ class ModelSet(Plant):
         m = checks.matrix("B[0]", B[0], rows=n).shape[1]
         self.A: list[Array] = [checks.matrix(f"A[{i}]", a, n, n) for i, a in enumerate(A)]
         self.B: list[Array] = [checks.matrix(f"B[{i}]", b, n, m) for i, b in enumerate(B)]
-        super().__init__(self._predictions, None, n, m, n, Q=Q, R=R)
-        self._hypotheses = _Models(self)
+        super().__init__(self.predictions, None, n, m, n, Q=Q, R=R)
+        self.hypotheses = _Models(self.snapshot())
 
-    def _predictions(self, x: ca.SX, u: ca.SX) -> list[ca.SX]:
+    def predictions(self, x: ca.SX, u: ca.SX) -> list[ca.SX]:
+        """Each model's next state without a disturbance, on symbols."""
         return [times(a, x) + times(b, u) for a, b in zip(self.A, self.B, strict=True)]
 
     def _trace_step(self, step: Any, x: ca.SX, u: ca.SX, w: ca.SX, model: ca.SX) -> ca.SX:
@@ -55,5 +58,5 @@ class _Models(Hypotheses):
         return [(seen, 1)] * self.count
 
     def links(self, seen_next: ca.SX, seen: ca.SX, u: ca.SX) -> Iterable[Link]:
-        for i, prediction in enumerate(self.plant._predictions(seen, u)):
+        for i, prediction in enumerate(self.plant.predictions(seen, u)):
             yield Link(i, i, ca.sumsqr(seen_next - prediction))

@@ -17,6 +17,8 @@ class SampledPlant(Plant):
     model, not for the differential equation. Other keywords go to `Plant`.
     """
 
+    caveats = ("The witness is proven for the sampled model, not for the differential equation.",)
+
     def __init__(
         self,
         derivative: Callable[..., Any],

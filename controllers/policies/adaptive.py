@@ -1,7 +1,7 @@
 """Controllers that act on the likeliest hypothesis of the information state."""
 
 import math
-from typing import Any
+from typing import Any, ClassVar
 
 import casadi as ca
 import numpy as np
@@ -29,17 +29,19 @@ class CertaintyEquivalent(Controller):
     The state z is (r relative to its maximum, last observation, last control, started).
     """
 
+    defined_by: ClassVar[tuple[str, ...]] = (*Controller.defined_by, "plant", "gains", "gamma")
+
     def __init__(self, plant: Plant, gain: Any, *, gamma: float | None = None) -> None:
-        self.plant, self._hypotheses = plant, hypotheses_of(plant)
+        self.plant, hypotheses = plant, hypotheses_of(plant)
         if isinstance(plant, FinitePlant):
             raise InputError("A finite plant needs a table controller; `synthesize` writes one.")
         self.gamma = None if gamma is None else checks.positive("gamma", gamma)
-        self.gains = _gains(plant, gain, self._hypotheses.count)
-        size = self._hypotheses.count + self._hypotheses.size + plant.nu + 1
+        self.gains = _gains(plant, gain, hypotheses.count)
+        size = hypotheses.count + hypotheses.size + plant.nu + 1
         super().__init__(self._law, np.zeros(size), ny=plant.ny)
 
     def _law(self, z: ca.SX, y: ca.SX) -> tuple[ca.SX, ca.SX]:
-        hypotheses = self._hypotheses
+        hypotheses = hypotheses_of(self.plant)
         sizes = [0, hypotheses.count, hypotheses.size, self.plant.nu, 1]
         before, seen_before, u_before, started = ca.vertsplit(z, np.cumsum(sizes).tolist())
         seen = hypotheses.observe(seen_before, u_before, y)
@@ -53,12 +55,12 @@ class CertaintyEquivalent(Controller):
         return u, ca.vertcat(*(value - best for value in r), seen, u, 1)
 
     def _controls(self, r: list[ca.SX], seen: ca.SX) -> list[ca.SX]:
-        states = self._hypotheses.states(seen)
+        states = hypotheses_of(self.plant).states(seen)
         return [times(-gain, x) for gain, (x, _) in zip(self.gains, states, strict=True)]
 
     def chosen(self, z: Array) -> NDArray[np.intp]:
         """The hypothesis acted on, from the state z after the step (one row per step)."""
-        return np.argmax(z[..., : self._hypotheses.count], axis=-1)
+        return np.argmax(z[..., : hypotheses_of(self.plant).count], axis=-1)
 
 
 def _gains(plant: Plant, gain: Any, count: int) -> list[Array]:
@@ -78,6 +80,8 @@ class ScheduledGain(CertaintyEquivalent):
     Confidence is θ = |r⁺ − r⁻| / (γ²y²). The gain is gains[j], where j counts the increasing
     `thresholds` that θ has reached.
     """
+
+    defined_by = (*CertaintyEquivalent.defined_by, "thresholds", "schedule")
 
     def __init__(self, plant: MagnitudePlant, thresholds: Any, gains: Any) -> None:
         if not (isinstance(plant, MagnitudePlant) and plant.order == 1):

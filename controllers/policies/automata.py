@@ -21,6 +21,8 @@ class Alternating(Controller):
 class TableController(Controller):
     """u = controls[z][y] and z⁺ = memory[z][y], from z = 0, for a finite plant."""
 
+    defined_by = (*Controller.defined_by, "controls", "memory")
+
     def __init__(self, controls: Any, memory: Any) -> None:
         shape = checks.array("controls", controls).shape
         if len(shape) != 2 or 0 in shape or checks.array("memory", memory).shape != shape:

@@ -14,6 +14,8 @@ from controllers.graph.tracing import times
 class StateSpace(Controller):
     """z⁺ = Az + By and u = Cz + Dy. D alone is a static gain."""
 
+    defined_by = (*Controller.defined_by, "A", "B", "C", "D")
+
     def __init__(
         self, A: Any = None, B: Any = None, C: Any = None, D: Any = None, *, dt: float | None = None
     ) -> None:
@@ -46,6 +48,8 @@ class TransferFunction(Controller):
     >>> [float(control(y)[0]) for y in (1, 0, 0)]
     [0.0, 1.0, 0.5]
     """
+
+    defined_by = (*Controller.defined_by, "num", "den")
 
     def __init__(self, num: Any, den: Any, *, dt: float | None = None) -> None:
         self.num, self.den = proper(num, den)

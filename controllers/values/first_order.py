@@ -27,7 +27,13 @@ class FirstOrderLoop:
         """Whether the controller is one of ours, and models this very plant."""
         if type(controller) not in (CertaintyEquivalent, ScheduledGain):
             return False
-        model = controller.plant
+        model, thresholds = controller.plant, getattr(controller, "thresholds", [])
+        # Attributes can be edited into a controller that the constructors would not build.
+        if np.any(controller.z0) or not (
+            np.array_equal(controller.gains[0], controller.gains[-1])
+            and (np.diff([0, *thresholds]) > 0).all()
+        ):
+            return False
         return all(type(p) is MagnitudePlant and p.order == 1 for p in (plant, model)) and (
             (plant.a[0], plant.b[0]) == (model.a[0], model.b[0])
         )

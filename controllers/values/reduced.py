@@ -11,7 +11,7 @@ from typing import Literal
 import numpy as np
 
 from controllers import checks
-from controllers.certificates.base import least
+from controllers.bisection import least
 from controllers.checks import Array
 from controllers.controller import Controller
 from controllers.errors import InputError

@@ -167,7 +167,9 @@ def test_scalars_stand_for_one_by_one_matrices():
 @pytest.mark.parametrize("name", example_texts())
 def test_problems_are_written_back_whole(name):
     problem = load(name)
-    Path("again.toml").write_text(problem_text(problem, certify(problem).certificate), "utf-8")
+    Path("again.toml").write_text(
+        problem_text(problem.snapshot(), certify(problem).certificate), "utf-8"
+    )
     w = np.eye(5, problem.plant.nw)
     assert simulate(load("again.toml"), w).gain_lower == simulate(problem, w).gain_lower
     assert certify(load("again.toml")).gain_upper == certify(problem).gain_upper
@@ -193,7 +195,7 @@ def test_any_edit_of_a_witness_and_its_problem_gives_a_result_or_a_clear_error(n
 
     problem = load(name)
     result = simulate(problem, np.eye(3, problem.plant.nw))
-    original = witness_text(problem, result.to_dict(), {})
+    original = witness_text(result.snapshot, result.to_dict(), result.claim)
 
     @settings(max_examples=150)
     @given(st.data(), VALUES)

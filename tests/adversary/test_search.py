@@ -10,9 +10,10 @@ import pytest
 
 import controllers as c
 from adversary import Problem, SearchError, falsify, gain, load, simulate
-from adversary.options import Options, make_goal
+from adversary.options import read_keywords
 from adversary.search.arena import TracedArena
 from adversary.search.ascent import Ascent
+from adversary.search.goal import Goal
 from adversary.search.refine import Refiner
 from adversary.search.scan import Scan
 from controllers.graph.program import CODES
@@ -202,7 +203,8 @@ def test_the_worst_case_of_a_finite_plant_is_exact(seed, random_finite):
 
 
 def arena_of(problem, **options):
-    return TracedArena(problem._loop, make_goal(problem, None, 0.0, Options(**options)))
+    loop = problem.snapshot().loop
+    return TracedArena(loop, Goal.of(loop, *read_keywords(loop, None, options)))
 
 
 def test_the_nlp_alone_reaches_the_optimum_within_its_modes():

@@ -13,7 +13,7 @@ from controllers import Controller, Plant
 from controllers.graph.modes import Modes
 from controllers.graph.program import CODES, Program
 from controllers.graph.rigorous import Evaluator, precision, round_down, round_up
-from controllers.loop import ClosedLoop
+from controllers.loops.traced import TracedLoop
 
 X = ca.SX.sym("x", 2)
 POINTS = [(0.3, 0.7), (-1.75, 0.5), (2.5, -1.0), (0.0, 0.0), (1.5, 1.5), (-0.25, -3.0), (3.5, 1.0)]
@@ -90,7 +90,7 @@ def test_rounding_is_directed_and_tight(value):
 
 def test_constants_are_not_folded_into_a_different_loop():
     plant = Plant(lambda x, u, w: 0.1 * (0.3 * x) + 0.7 * u, nx=1, nu=1, nw=1)
-    loop = ClosedLoop(plant, Controller(lambda z, y: (0.9 * y, z)))
+    loop = TracedLoop(plant, Controller(lambda z, y: (0.9 * y, z)))
     following = Evaluator(loop.program, exact=True)([Fraction(1), Fraction(0)])[0]
     assert following == Fraction(0.1) * Fraction(0.3) + Fraction(0.7) * Fraction(0.9)
 
@@ -123,7 +123,7 @@ def test_gradients_are_finite_at_zero_and_in_unused_branches(expression, point, 
 )
 def test_homogeneity_is_read_from_the_graph(law, homogeneous):
     plant = Plant(lambda x, u, w: x + u + w, nx=1, nu=1, nw=1)
-    loop = ClosedLoop(plant, Controller(lambda z, y: (law(y), z)))
+    loop = TracedLoop(plant, Controller(lambda z, y: (law(y), z)))
     assert (loop.degrees is not None) == homogeneous
 
 
@@ -133,4 +133,4 @@ def test_states_scale_with_their_degrees(name):
     w = np.random.default_rng(0).standard_normal((problem.plant.nw, 6))
     run = problem.step_function().mapaccum(6)
     small, large = (run(problem.initial_state(), c * w)[0].full()[:, -1] for c in (1, 4))
-    assert large == pytest.approx(small * 4 ** np.array(problem._loop.degrees))
+    assert large == pytest.approx(small * 4 ** np.array(problem.snapshot().loop.degrees))

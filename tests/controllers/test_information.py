@@ -82,7 +82,7 @@ def test_g_is_monotone_and_commutes_with_shifts(seed, plant):
 
 def test_a_million_steps_keep_their_precision(paper):
     y = np.random.default_rng(0).random(10**6)
-    law = paper[1]._function(1)
+    law = paper[1].graph(1)
     z, measured = ca.SX.sym("z", 5), ca.SX.sym("y")
     u, following = law(z, measured)
     block = ca.Function("step", [z, measured], [following, u]).mapaccum(10**4)

@@ -1,5 +1,6 @@
 """A finite plant under a controller, stepped in exact fractions."""
 
+from collections.abc import Callable
 from fractions import Fraction
 from functools import cache
 
@@ -10,16 +11,46 @@ from controllers.controller import Controller
 from controllers.errors import InputError
 from controllers.graph.program import Program
 from controllers.graph.rigorous import Evaluator, is_rational
+from controllers.loops.base import Family, Run
+from controllers.loops.traced import TracedLoop
 from controllers.plants.finite import FinitePlant, indices
 
 State = tuple[int, tuple[Fraction, ...]]
+
+
+class FiniteLoop(TracedLoop):
+    """Its worst case is found by dynamic programming on a `Machine`."""
+
+    plant: FinitePlant
+
+    @property
+    def family(self) -> Family:
+        return "finite"
+
+    @property
+    def disturbances(self) -> Array:
+        return self.plant.disturbances
+
+    def replay(
+        self, x0: Array, model: int | None, w: Array, stopped: Callable[[], bool] | None = None
+    ) -> Run:
+        """Refuses a state, disturbance or control that the tables do not list."""
+        indices("x0", x0, self.plant.n_states)
+        if not np.isin(w, self.disturbances).all():
+            raise InputError(
+                f"This finite plant takes only the disturbances {self.disturbances.tolist()}."
+            )
+        run = super().replay(x0, model, w, stopped)
+        if run.trajectory is not None:
+            indices("The controller's output", run.trajectory.u, self.plant.n_controls)
+        return run
 
 
 class Machine:
     """The closed loop on states (x, z). `energies` holds w² for each disturbance."""
 
     def __init__(self, plant: FinitePlant, controller: Controller) -> None:
-        program = Program.of(controller._function(1))
+        program = Program.of(controller.graph(1))
         if not is_rational(program):
             raise InputError(
                 "The controller of a finite plant is evaluated exactly, so it may use only "

@@ -4,8 +4,8 @@ from typing import Any
 
 import numpy as np
 
-from adversary.minmax import tune
 from adversary.problem import Problem
+from adversary.verbs.tune import tune
 from controllers import CertaintyEquivalent, FinitePlant, InputError, MagnitudePlant, ModelSet
 from controllers.synthesis import (
     Design,
@@ -41,7 +41,7 @@ def synthesize(plant: Any, *, horizon: int = 20, seed: int = 0, candidates: int 
     problem = Problem(
         plant, design.controller, certificate=design.certificate, name="synthesised controller"
     )
-    problem._notes = (f"Designed by {design.method}.",)
+    problem.notes = (f"Designed by {design.method}.",)
     return problem
 
 

@@ -7,7 +7,7 @@ from adversary.search.goal import envelope
 from controllers.checks import Array
 
 
-def evolve(
+def evolved(
     arena: Arena, rng: np.random.Generator, population: Array, work: float, origin: int
 ) -> Array:
     """The population after as many generations as the work allows, the best first."""
@@ -20,22 +20,10 @@ def evolve(
         population, scores = _survivors(population, scores, brood // 4)
         if arena.stopped():
             break
-        children = arena.goal.project(_children(arena, rng, population, brood))
-        population = np.concatenate([population, children])
-        scores = np.concatenate([scores, arena.score(children, origin)])
+        born = arena.goal.project(children(arena, rng, population, brood))
+        population = np.concatenate([population, born])
+        scores = np.concatenate([scores, arena.score(born, origin)])
     return _survivors(population, scores, brood // 4)[0]
-
-
-def kicked(
-    arena: Arena, rng: np.random.Generator, parents: Array, count: int, origin: int
-) -> Array:
-    """Mutants that are better than their parent, or far enough from it to lie in another basin."""
-    parent = arena.score(parents[:1], origin)[0]
-    mutants = arena.goal.project(_children(arena, rng, parents, 8 * (count // 8 + 1)))
-    change = (arena.score(mutants, origin) - parent) / abs(parent)
-    moved = np.square(mutants - parents[0]).sum(axis=(1, 2)) / np.square(parents[0]).sum()
-    apart = (change > 1e-4) | (moved > 10 ** rng.uniform(-2.5, 0)) & (change < -1e-3)
-    return mutants[apart] if apart.any() else mutants
 
 
 def _survivors(population: Array, scores: Array, count: int) -> tuple[Array, Array]:
@@ -43,7 +31,7 @@ def _survivors(population: Array, scores: Array, count: int) -> tuple[Array, Arr
     return population[kept], scores[kept]
 
 
-def _children(arena: Arena, rng: np.random.Generator, parents: Array, count: int) -> Array:
+def children(arena: Arena, rng: np.random.Generator, parents: Array, count: int) -> Array:
     """Eight kinds of mutation in equal numbers, each on a random window of time."""
     _, steps, nw = parents.shape
     t, each = np.arange(steps), count // 8

@@ -1,43 +1,51 @@
-"""A plant and a controller composed into one step function."""
+"""A plant and a controller composed into one CasADi step."""
 
-import math
+from collections.abc import Callable
 from functools import cached_property
+from typing import Any, Self
 
 import casadi as ca
 import numpy as np
 
+from controllers import checks
 from controllers.checks import Array
 from controllers.controller import Controller
 from controllers.errors import InputError
 from controllers.graph.degrees import state_degrees
 from controllers.graph.program import Program
 from controllers.graph.tracing import literal
+from controllers.loops.base import Family, Loop, Run
+from controllers.loops.enclosure import enclose
 from controllers.plant import Plant
+from controllers.trajectory import Trajectory
 
 
-class ClosedLoop:
+class TracedLoop(Loop):
     """The step (state, w) → (next state, stage cost, y, u), exactly as the user wrote it.
 
     The state is (x, z), followed by the index of the true model where there are several.
     """
 
+    rigorous = True
+
     def __init__(self, plant: Plant, controller: Controller) -> None:
-        law = controller._function(plant.ny)
+        self.plant, law = plant.snapshot(), controller.graph(plant.ny)
+        self.controller = controller.snapshot()
         if law.numel_out(0) != plant.nu:
             raise InputError(
                 f"The controller returns {law.numel_out(0)} controls, but the plant takes "
                 f"nu = {plant.nu}; change one of them."
             )
-        check_periods(plant.dt, controller.dt)
+        checks.same_period(plant.dt, controller.dt)
         self.nx, self.nu, self.nw, self.ny = plant.nx, plant.nu, plant.nw, plant.ny
-        self.z0, self.n_models = controller.z0, plant.n_models
+        self.z0, self.n_models = self.controller.z0, plant.n_models
         x, z = ca.SX.sym("x", plant.nx), ca.SX.sym("z", self.z0.size)
         w, model = ca.SX.sym("w", plant.nw), ca.SX.sym("model", int(plant.n_models > 1))
         with literal():
-            y = plant._sensor(x)
+            y = plant.graph.sensor(x)
             u, z_next = law(z, y)
-            x_next = plant._dynamics(x, u, w, model if model.numel() else 0)
-            outputs = [ca.vertcat(x_next, z_next, model), plant._cost(x, u), y, u]
+            x_next = plant.graph.dynamics(x, u, w, model if model.numel() else 0)
+            outputs = [ca.vertcat(x_next, z_next, model), plant.graph.cost(x, u), y, u]
             outputs = [ca.densify(output) for output in outputs]
             self.function = ca.Function("loop", [ca.vertcat(x, z, model), w], outputs)
         self.size: int = self.function.numel_in(0)
@@ -57,16 +65,29 @@ class ClosedLoop:
         return Program.of(self.function)
 
     @cached_property
+    def family(self) -> Family:
+        return "switching" if self.program.may_jump else "continuous"
+
+    @cached_property
     def degrees(self) -> list[float] | None:
-        """Each state's degree of homogeneity from rest, or None if the loop is not homogeneous."""
         rest = self.state(np.zeros(self.nx), self.n_models - 1)
         return state_degrees(self.program, rest.tolist())
 
+    def replay(
+        self, x0: Array, model: int | None, w: Array, stopped: Callable[[], bool] | None = None
+    ) -> Run:
+        start = self.state(x0, model)
+        rows, costs = enclose(self.program, start, w, stopped)
+        if not rows:
+            return Run(None, [])
+        table = np.array(rows)
+        states = np.vstack([start, table[:, : self.size]])
+        cost, y, u = np.split(table[:, self.size :], [1, 1 + self.ny], axis=1)
+        x, z = states[:-1, : self.nx], states[:, self.nx : self.nx + self.z0.size]
+        return Run(Trajectory(w[: len(rows) - 1], x, y, u, z, cost[:, 0]), costs)
 
-def check_periods(plant: float | None, controller: float | None) -> None:
-    """Refuse a plant and a controller that both state a period, and differ."""
-    if plant is not None and controller is not None and not math.isclose(plant, controller):
-        raise InputError(
-            f"The plant's period is {plant:g} and the controller's is {controller:g}; "
-            "sample both with the same period."
-        )
+    def structure(self) -> Any:
+        return [self.program.nodes, self.program.outputs, self.z0.tolist()]
+
+    def with_graph(self) -> Self:
+        return self

@@ -8,22 +8,21 @@ from numpy.typing import NDArray
 
 from adversary.search.arena import TracedArena
 from adversary.search.goal import Goal, padded
+from adversary.search.start import Start
 from controllers.checks import Array
 
 _FEATURES = 6
 
 
-def beam(
-    arena: TracedArena, rng: np.random.Generator, steps: int, work: float, origin: int
-) -> Array:
+def explore(arena: TracedArena, start: Start, rng: np.random.Generator) -> Array:
     """The best prefixes of a few different lengths, continued with zeros.
 
     No one setting suits every loop, so each search draws its own.
     """
-    goal, n = arena.goal, arena.loop.size
+    goal, n, steps = arena.goal, arena.loop.size, start.steps
     lookahead, branches = int(rng.integers(3, 10)), int(rng.integers(6, 20))
     spread = rng.uniform(0.8, 1.6)
-    width = arena.affordable(work / branches / (lookahead + 3), steps, 8, 4000)
+    width = arena.affordable(start.work / branches / (lookahead + 3), steps, 8, 4000)
     count = width * branches
     amplitude = float(goal.amplitudes(rng, 1)[0]) / steps ** rng.uniform(0, 0.5)
     if goal.peak < np.inf and rng.random() < 0.7:
@@ -32,7 +31,7 @@ def beam(
     cells, thrift = _Cells(arena, rng, width), rng.random() * scarce
 
     # `recent` is the energy of the last few steps, and `record` the best score so far.
-    carry, energy, recent, record = arena.carry(origin)[None], np.zeros(1), np.zeros(1), 0.0
+    carry, energy, recent, record = arena.carry(start.origin)[None], np.zeros(1), np.zeros(1), 0.0
     history: list[tuple[NDArray[np.intp], Array]] = []
     finishes: list[tuple[float, int, Array]] = []
     for t in range(steps):

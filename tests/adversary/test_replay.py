@@ -12,7 +12,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import controllers as c
-from adversary import CertificateViolated, Problem, Witness, falsify, gain, load, simulate, verify
+from adversary import CertificateViolated, Problem, Witness, falsify, gain, load, simulate
+from adversary.evidence.replay import replay_witness
+from controllers.loops import enclosure
 
 
 @given(st.lists(st.floats(-4, 4) | st.sampled_from([0.0, 1.0, -1.0, 0.7]), min_size=1, max_size=25))
@@ -56,9 +58,9 @@ def test_an_undecidable_switch_cuts_the_witness():
 
 def test_a_stopped_replay_keeps_the_steps_that_it_proved(monkeypatch):
     ticks = itertools.count()
-    monkeypatch.setattr(verify, "time", SimpleNamespace(monotonic=lambda: next(ticks) / 10))
+    monkeypatch.setattr(enclosure, "time", SimpleNamespace(monotonic=lambda: next(ticks) / 10))
     problem, w = load("linear"), np.ones((100, 1))
-    cut = verify.replay_witness(problem._loop, Witness(np.zeros(2), None, w), lambda: True)
+    cut = replay_witness(problem.snapshot().loop, Witness(np.zeros(2), None, w), lambda: True)
     assert 0 < len(cut.witness.w) < 20 and cut.gain() == simulate(problem, cut.witness.w).gain_lower
 
 

@@ -6,12 +6,13 @@ from typing import Any
 import numpy as np
 from flint import fmpq_poly
 
-from adversary.judge import judge
-from adversary.options import MAX_HORIZON, Options
+from adversary.claim import Claim
+from adversary.evidence.proof import Proof
+from adversary.evidence.replay import Replay, replay_witness
+from adversary.evidence.verdict import judge
+from adversary.options import MAX_HORIZON
 from adversary.problem import Problem
-from adversary.proof import Proof
 from adversary.result import Result
-from adversary.verify import Replay, replay_witness
 from adversary.witness import Witness
 from controllers import (
     InputError,
@@ -22,6 +23,7 @@ from controllers import (
     checks,
 )
 from controllers.certificates.exact import exact, rational
+from controllers.loops.base import Loop
 from controllers.systems import is_system
 
 HORIZON_LIMIT = 20_000
@@ -41,23 +43,20 @@ def refute_lti(controller: Any, gamma: float, *, max_horizon: int = HORIZON_LIMI
     checks.count("max_horizon", max_horizon, 1, MAX_HORIZON)
     problem = Problem(
         MagnitudePlant(), _controller(controller), name="LTI controller on the magnitude integrator"
-    )
-    sign = bad_sign(problem.controller)
+    ).snapshot()
+    loop = problem.loop
+    sign, claim = bad_sign(loop.controller), Claim.of(loop, gamma)
     steps, reached = min(16, max_horizon), 0.0
     while True:
         for w in (np.ones((steps, 1)), np.eye(steps, 1)):
             for direction in (sign or 1, -(sign or 1)):
-                replay = replay_witness(
-                    problem._loop, Witness(np.zeros(1), None, direction * w + 0.0)
-                )
+                replay = replay_witness(loop, Witness(np.zeros(1), None, direction * w + 0.0))
                 assert replay is not None  # the first cost from rest is 0
                 reached = max(reached, replay.gain() or 0.0)
-                if shortest := _shortest(problem, replay, gamma):
+                if shortest := _shortest(loop, replay, gamma):
                     side = {1: "any x0 > 0", -1: "any x0 < 0", 0: "any x0 ≠ 0"}[sign]
                     notes = [f"With w = 0, the state cannot converge from {side} (by the theorem)."]
-                    return judge(
-                        problem, shortest, gamma, 0.0, Proof(), Options(), notes, x0_sign=sign
-                    )
+                    return Result.of(judge(problem, claim, shortest, Proof(), notes, x0_sign=sign))
         if steps == max_horizon:
             raise InputError(
                 f"γ = {gamma:g} needs more than the horizon limit of {max_horizon:,} steps, which "
@@ -79,13 +78,13 @@ def _controller(given: Any) -> StateSpace | TransferFunction:
     return given
 
 
-def _shortest(problem: Problem, replay: Replay, gamma: float) -> Replay | None:
+def _shortest(loop: Loop, replay: Replay, gamma: float) -> Replay | None:
     """The shortest prefix whose gain is clearly above γ, replayed."""
     run = replay.trajectory
     above = np.flatnonzero(np.cumsum(run.cost) > gamma**2 * (1 + 1e-9) * run.energy)
     if not above.size:
         return None
-    prefix = replay_witness(problem._loop, replace(replay.witness, w=run.w[: above[0]]))
+    prefix = replay_witness(loop, replace(replay.witness, w=run.w[: above[0]]))
     return prefix if prefix and prefix.objective(gamma) > 0 else None
 
 

@@ -7,20 +7,22 @@ from typing import Any
 
 import numpy as np
 
-from adversary.attack import gain
+from adversary.claim import KEYWORDS
 from adversary.errors import SearchError
-from adversary.options import Options, make_goal
-from adversary.problem import Problem, require_problem
+from adversary.options import Options, read_keywords
+from adversary.problem import Problem, Snapshot
 from adversary.result import Result
+from adversary.search.arena import arena_for
 from adversary.search.derivative_free import minimise
-from adversary.search.goal import padded
-from adversary.search.starts import Searcher
+from adversary.search.goal import Goal, padded
+from adversary.verbs.gain import gain
 from controllers import InputError, checks
 from controllers.checks import Array
+from controllers.loops.base import Loop
 
 _POOL = 40
 _FINALISTS = 4
-_SHARED = ("horizon", "seed", "energy", "peak", "amplitudes", "x0", "y0", "bias")
+_SHARED = ("horizon", "seed", "amplitudes", *KEYWORDS)
 
 
 @dataclass(frozen=True, eq=False)
@@ -58,7 +60,7 @@ def tune(
     checks.count("The number of parameters", start.size)
     if settings.out is not None:
         raise InputError("tune writes nothing; save its result with tuning.result.save(folder).")
-    quick = {name: getattr(settings, name) for name in _SHARED}
+    quick = {name: options.get(name) for name in _SHARED}
     quick |= {"starts": checks.count("attack_starts", attack_starts, 1, 10**6), "certify": False}
     pool: list[Array] = []
     attacked: list[tuple[float, Array]] = []
@@ -66,11 +68,11 @@ def tune(
 
     def worst_gain(parameters: Array) -> float:
         nonlocal tried, rejected
-        problem, tried = require_problem(family(parameters.copy())), tried + 1
+        problem, tried = family(parameters.copy()), tried + 1
         best = min((value for value, _ in attacked), default=math.inf)
         if on_candidate is not None:
             on_candidate(tried, best)
-        known, guesses = _against_pool(problem, settings, pool)
+        known, guesses = _against_pool(Snapshot.of(problem).loop, quick, pool)
         if known >= best:
             rejected += 1
             return known
@@ -106,13 +108,13 @@ def tune(
 
 
 def _against_pool(
-    problem: Problem, options: Options, pool: list[Array]
+    loop: Loop, keywords: dict[str, Any], pool: list[Array]
 ) -> tuple[float, list[Array]]:
     """The largest gain of any past witness on this loop, in floating point, and that witness."""
     if not pool:
         return 0.0, []
-    goal = make_goal(problem, None, options.bias, options)
-    arena = Searcher(problem._loop, goal).arena
+    goal = Goal.of(loop, *read_keywords(loop, None, keywords))
+    arena = arena_for(loop, goal)
     with np.errstate(all="ignore"):
         found = [arena.best(np.array(pool), origin) for origin in range(len(goal.origins))]
     best = max(found, key=lambda candidate: candidate.score)

@@ -1,104 +1,81 @@
-"""`gain` and `falsify`: prove what can be proved, search for the worst witness, and judge."""
+"""The flow of `gain` and `falsify`: prove what can be proved, search for a witness, and judge."""
 
 import contextlib
 import math
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 
-from adversary.errors import Interrupted, SearchError
+from adversary.claim import Claim
+from adversary.errors import SearchError
+from adversary.evidence.proof import Proof, prove
+from adversary.evidence.replay import Replay, replay_witness
+from adversary.evidence.verdict import judge
 from adversary.files.folder import Folder
 from adversary.files.witness import witness_text
-from adversary.judge import claim_of, claimed_bias, judge
-from adversary.options import Options, check_size, initial_states, make_goal
-from adversary.problem import Problem, require_problem
-from adversary.proof import Proof, prove
-from adversary.result import Result
+from adversary.options import Options
+from adversary.problem import Snapshot
+from adversary.result import Interrupted, Result
 from adversary.runs.driver import Findings, search
 from adversary.runs.stop import Stop
 from adversary.search.goal import Goal
 from adversary.search.schedule import DIVERGED
-from adversary.verify import Replay, replay_witness
 from adversary.witness import Witness
-from controllers import InputError, checks
+from controllers import InputError
+from controllers.loops.base import Loop
 
 
-def gain(problem: Problem, **options: Any) -> Result:
-    """Bracket the ℓ2 gain between the best witness and the best certificate, where one applies.
-
-    >>> from adversary import load
-    >>> round(gain(load("magnitude"), horizon=2, starts=8).gain_lower, 3)
-    2.64
-    """
-    return _attack(problem, None, Options.of(options))
-
-
-def falsify(problem: Problem, gamma: float, **options: Any) -> Result:
-    """Maximise J = Σcost − γ²Σw², and judge the claim "gain ≤ γ" by it and by a certificate."""
-    return _attack(problem, checks.positive("gamma", gamma), Options.of(options))
-
-
-def _attack(problem: Problem, gamma: float | None, options: Options) -> Result:
-    check_size(require_problem(problem), options.horizon)
-    stop, states = Stop(options.time_limit), initial_states(problem, options)
+def search_and_judge(problem: Snapshot, claim: Claim, options: Options) -> Result:
+    stop, gamma = Stop(options.time_limit), claim.gamma
     with contextlib.ExitStack() as stack:
         folder = None
         if options.out is not None:
             folder = stack.enter_context(Folder(options.out, options.overwrite, options.resume))
-        proof = Proof()
-        if options.certify:
-            proof = prove(problem, gamma, states, options.bias, deadline=stop.halfway)
-        bias = claimed_bias(options, proof, gamma, states)
+        proof = prove(problem, claim, deadline=stop.halfway) if options.certify else Proof()
+        bias = proof.bias_for(claim)
         if gamma is None and bias is None:
             raise InputError(
                 "A gain from a nonzero initial state needs a bias, and no certificate gives one. "
                 "Set --bias, start from rest, or use falsify to maximise J."
             )
-        goal = make_goal(problem, gamma, bias, options)
+        goal = Goal.of(problem.loop, replace(claim, bias=bias), options)
 
         def keep(witness: Witness) -> None:
             if folder is not None:
                 data = {"gamma": gamma, "witness": witness.to_dict()}
-                folder.write("witness.json", witness_text(problem, data, claim_of(options)))
+                folder.write("witness.json", witness_text(problem, data, claim))
 
         with stop.catching_interrupts():
             findings = search(problem, goal, options, stop, folder, keep)
             replay = findings.replay
             if replay is None or not len(replay.witness.w):
                 raise Interrupted(None) if stop.interrupted else SearchError(_why(findings, stop))
-            if goal.scale_free and gamma is not None and bias and options.energy is None:
-                replay = _past_bias(problem, replay, gamma, bias)
-            notes = _notes(goal, findings, replay, gamma, stop)
-            result = judge(
+            if goal.scale_free and gamma is not None and bias and claim.limits.energy is None:
+                replay = _past_bias(problem.loop, replay, gamma, bias)
+            judgement = judge(
                 problem,
+                claim,
                 replay,
-                gamma,
-                bias,
                 proof,
-                options,
-                notes,
+                _notes(goal, findings, replay, gamma, stop),
                 starts=findings.starts,
                 failures=findings.failures,
                 amplitudes=_covered(goal),
             )
             if folder is not None:
-                folder.write_result(result)
+                folder.write_result(judgement)
     if stop.interrupted:
-        raise Interrupted(result)
-    return result
+        raise Interrupted(Result.of(judgement))
+    return Result.of(judgement)
 
 
-def _past_bias(problem: Problem, replay: Replay, gamma: float, bias: float) -> Replay:
+def _past_bias(loop: Loop, replay: Replay, gamma: float, bias: float) -> Replay:
     """A homogeneous loop with J > 0 beats any bias, once w is large enough."""
     objective = replay.objective(gamma)
     if not 0 < objective <= bias:
         return replay
     factor = 2.0 ** math.ceil(math.log2(2 * bias / objective) / 2)
-    return (
-        replay_witness(problem._loop, replace(replay.witness, w=replay.witness.w * factor))
-        or replay
-    )
+    return replay_witness(loop, replace(replay.witness, w=replay.witness.w * factor)) or replay
 
 
 def _covered(goal: Goal) -> tuple[float, float] | None:

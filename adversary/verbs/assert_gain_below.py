@@ -8,10 +8,10 @@ from typing import Any
 
 import numpy as np
 
-from adversary.attack import falsify
 from adversary.files.tables import tables_of
 from adversary.problem import Problem
 from adversary.result import Result
+from adversary.verbs.falsify import falsify
 
 
 def assert_gain_below(
@@ -30,8 +30,8 @@ def assert_gain_below(
         if out is None:
             result.save(out := tempfile.mkdtemp(prefix="witness-"))
         command = ["adversary", "replay", str(Path(out, "witness.json"))]
-        if tables_of(problem, None) is None:
-            command += ["--problem", problem._source or "YOUR_FILE.py:PROBLEM_NAME"]
+        if tables_of(result.snapshot, None) is None:
+            command += ["--problem", problem.source or "YOUR_FILE.py:PROBLEM_NAME"]
         w = np.array2string(result.witness.w.squeeze(), precision=4, threshold=60, separator=", ")
         raise AssertionError(
             f"{result}\n  w ≈ {w}\nReplay it with:\n  {shlex.join(command)}\n"

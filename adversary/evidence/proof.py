@@ -5,12 +5,14 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from adversary.claim import Claim
 from adversary.errors import CertificateViolated
-from adversary.problem import Problem
-from adversary.verify import Replay
+from adversary.evidence.replay import Replay
+from adversary.problem import Snapshot
 from controllers import Certificate
 from controllers.certificates.search import certificates
 from controllers.checks import Array
+from controllers.loops.base import Loop
 
 
 @dataclass(frozen=True)
@@ -26,26 +28,36 @@ class Proof:
     notes: tuple[str, ...] = ()
     others: tuple[Certificate, ...] = ()
 
+    def covers(self, claim: Claim) -> bool:
+        """Whether the certificate's γ is low enough for the claim."""
+        found = self.certificate
+        return found is not None and (claim.gamma is None or found.gamma <= claim.gamma)
+
+    def bias_for(self, claim: Claim) -> float | None:
+        """The claim's own bias, else the V̄(0, y₀) of a certificate that proves its γ."""
+        if claim.stated_bias is not None:
+            return claim.stated_bias
+        return self.bias if self.covers(claim) and self.bias < math.inf else None
+
 
 def prove(
-    problem: Problem,
-    gamma: float | None,
-    states: list[Array],
-    bias: float | None = None,
+    problem: Snapshot,
+    claim: Claim,
     *,
     search: bool = True,
     deadline: float = math.inf,
 ) -> Proof:
-    """The first certificate that proves the claim (γ, bias), or without γ the tightest.
+    """The first certificate that proves the claim, or without γ the tightest.
 
     The problem's own certificate comes first. If none proves the claim, the result is the best
     that was found, which still bounds the gain.
     """
-    plant, controller, notes = problem.plant, problem.controller, []
+    plant, controller, notes = problem.loop.plant, problem.loop.controller, []
+    gamma, bias = claim.gamma, claim.bias
     found: list[tuple[Certificate, float]] = []
 
     def settles(certificate: Certificate) -> bool:
-        needed = max(certificate.bias(plant, controller, x0) for x0 in states)
+        needed = max(certificate.bias(plant, controller, x0) for x0 in claim.states)
         found.append((certificate, needed))
         return gamma is not None and certificate.gamma <= gamma and (bias is None or needed <= bias)
 
@@ -66,12 +78,12 @@ def prove(
     return Proof(best, needed, check.margins, tuple(notes), tuple(others.values()))
 
 
-def cross_check(problem: Problem, certificate: Certificate, replay: Replay) -> dict[str, Array]:
+def cross_check(loop: Loop, certificate: Certificate, replay: Replay) -> dict[str, Array]:
     """The pieces of V̄ along the witness, after checking that J ≤ V̄(0, y₀) and V̄ never rises.
 
     The first check is rigorous. The second is in floating point, with a tolerance.
     """
-    plant, controller, run = problem.plant, problem.controller, replay.trajectory
+    plant, controller, run = loop.plant, loop.controller, replay.trajectory
     objective = replay.objective(certificate.gamma)
     bound = certificate.bias(plant, controller, replay.witness.x0)
     fault = f"J = {objective:.9g} exceeds V̄(0, y₀) = {bound:.9g}" if objective > bound else None

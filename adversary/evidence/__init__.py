@@ -1,0 +1,1 @@
+"""What a verdict rests on: a replayed witness, a checked certificate, and their weighing."""

@@ -1,0 +1,72 @@
+"""A verdict with its evidence, as plain data. Files and reports are made from this."""
+
+from dataclasses import dataclass, field
+from typing import Any, Literal
+
+from adversary.claim import Claim
+from adversary.problem import Problem, Snapshot
+from adversary.witness import Witness
+from controllers import Certificate, Trajectory
+from controllers.checks import Array
+
+Verdict = Literal["falsified", "certified", "undecided"]
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class Judgement:
+    """`snapshot` and `claim` are what was judged. `storages` are the cross-checked V̄."""
+
+    problem: Problem
+    verdict: Verdict
+    gamma: float | None = None
+    bias: float | None = None
+    objective: float | None = None
+    gain_lower: float | None = None
+    witness: Witness | None = None
+    trajectory: Trajectory | None = None
+    replay: Literal["rigorous", "floating-point"] | None = None
+    certificate: Certificate | None = None
+    margins: dict[str, float] = field(default_factory=dict)
+    amplitudes: tuple[float, float] | None = None
+    starts: int | None = None
+    failures: dict[str, int] = field(default_factory=dict)
+    x0_sign: int | None = None
+    notes: tuple[str, ...] = ()
+    snapshot: Snapshot = None  # type: ignore[assignment]
+    claim: Claim = None  # type: ignore[assignment]
+    storages: list[tuple[Certificate, dict[str, Array]]] = field(default_factory=list)
+
+    def __post_init__(self) -> None:
+        if self.snapshot is None:
+            object.__setattr__(self, "snapshot", Snapshot.of(self.problem))
+        if self.claim is None:
+            object.__setattr__(self, "claim", Claim.of(self.snapshot.loop, self.gamma))
+
+    @property
+    def storage(self) -> dict[str, Array]:
+        """The pieces of the certificate's V̄ along the witness, in floating point."""
+        return self.storages[0][1] if self.storages else {}
+
+    @property
+    def gain_upper(self) -> float | None:
+        return None if self.certificate is None else self.certificate.gamma
+
+    def to_dict(self) -> dict[str, Any]:
+        """The result as JSON data: what `--json` prints."""
+        return {
+            "verdict": self.verdict,
+            "gamma": self.gamma,
+            "objective": self.objective,
+            "gain_lower": self.gain_lower,
+            "gain_upper": self.gain_upper,
+            "witness": None if self.witness is None else self.witness.to_dict(),
+            "bias": self.bias,
+            "replay": self.replay,
+            "certificate": None if self.certificate is None else self.certificate.kind,
+            "margins": self.margins or None,
+            "amplitudes": None if self.amplitudes is None else list(self.amplitudes),
+            "starts": self.starts,
+            "failures": self.failures or None,
+            "x0_sign": self.x0_sign,
+            "notes": list(self.notes),
+        }

@@ -1,0 +1,68 @@
+"""Replay a witness on the original loop. Every reported figure comes from here."""
+
+from collections import Counter
+from collections.abc import Callable
+from dataclasses import dataclass
+
+from flint import arb
+
+from adversary.witness import Witness
+from controllers import Trajectory
+from controllers.graph.rigorous import precision, round_down
+from controllers.loops.base import Loop
+
+_BITS = 256
+
+
+@dataclass(frozen=True, eq=False)
+class Replay:
+    """A witness, cut to the steps that could be replayed, with balls around its two sums.
+
+    `rigorous` is False for a black box, whose own arithmetic cannot be enclosed.
+    """
+
+    witness: Witness
+    trajectory: Trajectory
+    cost: arb
+    energy: arb
+    rigorous: bool
+
+    def objective(self, gamma: float) -> float:
+        """J, rounded down."""
+        with precision(_BITS):
+            return round_down(self.cost - arb(gamma) * arb(gamma) * self.energy)
+
+    def gain(self, bias: float = 0.0) -> float | None:
+        """sqrt((Σcost − bias) / Σw²), rounded down. None for a disturbance without energy."""
+        if not self.energy > 0:
+            return None
+        with precision(_BITS):
+            excess = (self.cost - bias).lower()
+            return round_down((excess / self.energy).sqrt()) if excess > 0 else 0.0
+
+
+class Failures(Counter[str]):
+    """Runs that were cut short, by cause. Exceptions of one type count together."""
+
+    def count(self, cause: str | None) -> None:
+        if cause is not None:
+            kind = cause.partition(":")[0]
+            self[next((known for known in self if known.partition(":")[0] == kind), cause)] += 1
+
+
+def replay_witness(
+    loop: Loop,
+    witness: Witness,
+    stopped: Callable[[], bool] | None = None,
+    failures: Failures | None = None,
+) -> Replay | None:
+    """Replay up to the last step that is defined, decided and clear of overflow, if any is."""
+    run, costs, failure = loop.replay(witness.x0, witness.model, witness.w, stopped)
+    if failures is not None:
+        failures.count(failure)
+    if run is None:
+        return None
+    with precision(4400):  # enough for any sum of squared doubles to be exact
+        energy = sum((arb(e) * arb(e) for e in run.w.ravel().tolist()), arb(0))
+        cost = sum(costs, arb(0))
+    return Replay(Witness(witness.x0, witness.model, run.w), run, cost, energy, loop.rigorous)

@@ -1,0 +1,14 @@
+"""Evolve earlier finds, together with longer repeats of the best."""
+
+import numpy as np
+
+from adversary.search.arena import Arena
+from adversary.search.methods import repeat
+from adversary.search.population import evolved
+from adversary.search.start import Start
+from controllers.checks import Array
+
+
+def explore(arena: Arena, start: Start, rng: np.random.Generator) -> Array:
+    population = np.concatenate([start.inherited, repeat.explore(arena, start, rng)])
+    return evolved(arena, rng, population, start.work, start.origin)

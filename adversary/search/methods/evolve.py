@@ -1,0 +1,13 @@
+"""Evolve a fresh population of shapes."""
+
+import numpy as np
+
+from adversary.search.arena import Arena
+from adversary.search.methods import shapes
+from adversary.search.population import evolved
+from adversary.search.start import Start
+from controllers.checks import Array
+
+
+def explore(arena: Arena, start: Start, rng: np.random.Generator) -> Array:
+    return evolved(arena, rng, shapes.explore(arena, start, rng), start.work, start.origin)

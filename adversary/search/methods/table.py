@@ -1,0 +1,47 @@
+"""Every method, with all that the schedule and the searcher need to know of it."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any, Literal
+
+import numpy as np
+
+from adversary.search.methods import beam, breed, cma, evolve, inherit, kick, repeat, shapes
+from adversary.search.start import Start
+from controllers.checks import Array
+
+
+@dataclass(frozen=True)
+class Method:
+    """`explore(arena, start, rng)` gives a batch of disturbances, whose best is then polished.
+
+    It builds on up to `parents` earlier finds. `whole` is the chance that it gets the whole
+    horizon. Its three shares of the later starts, by the loop's family, hold until some method
+    sets a record. A `slow` method is handed to a worker first.
+    """
+
+    explore: Callable[[Any, Start, np.random.Generator], Array]
+    continuous: float = 0
+    switching: float = 0
+    black_box: float = 0
+    parents: int = 0
+    whole: float = 0
+    polish: Literal["new finds", "always", "with flips"] = "new finds"
+    slow: bool = False
+
+    def share(self, family: str) -> float:
+        return getattr(self, family.replace(" ", "_"))
+
+
+FIRST, GIVEN = "shapes", "given"  # the methods of the first round
+METHODS = {
+    "shapes": Method(shapes.explore, 2, 0.5, 0.5, whole=0.7),
+    "beam": Method(beam.explore, 1, 3),
+    "evolve": Method(evolve.explore, 1, 1, 0.5),
+    "breed": Method(breed.explore, 3, 3, 2, parents=4),
+    "kick": Method(kick.explore, 2, 2, parents=1),
+    "repeat": Method(repeat.explore, 1, 1, 0.5, parents=1, whole=1),
+    "refine": Method(inherit.explore, 0.5, 0.5, parents=1, whole=1, polish="with flips", slow=True),
+    "cma": Method(cma.explore, black_box=2, parents=1),
+    "given": Method(inherit.explore, parents=1, whole=1, polish="always"),
+}

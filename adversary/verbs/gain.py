@@ -1,0 +1,19 @@
+"""`gain`."""
+
+from typing import Any
+
+from adversary.options import read_keywords
+from adversary.problem import Problem, Snapshot
+from adversary.result import Result
+from adversary.verbs._searched import search_and_judge
+
+
+def gain(problem: Problem, **options: Any) -> Result:
+    """Bracket the ℓ2 gain between the best witness and the best certificate, where one applies.
+
+    >>> from adversary import load
+    >>> round(gain(load("magnitude"), horizon=2, starts=8).gain_lower, 3)
+    2.64
+    """
+    snapshot = Snapshot.of(problem)
+    return search_and_judge(snapshot, *read_keywords(snapshot.loop, None, options))

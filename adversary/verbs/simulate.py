@@ -1,0 +1,45 @@
+"""`simulate`."""
+
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+from adversary.claim import Claim
+from adversary.evidence.proof import Proof, prove
+from adversary.evidence.verdict import judge
+from adversary.files.disturbance import read_disturbance
+from adversary.problem import Problem, Snapshot
+from adversary.result import Result
+from adversary.verbs._given import worst_replay
+from adversary.witness import Witness, disturbance
+
+
+def simulate(
+    problem: Problem,
+    w: Any,
+    *,
+    gamma: float | None = None,
+    x0: Any = None,
+    y0: Any = None,
+    bias: float | None = None,
+    model: int | None = None,
+    certify: bool = True,
+) -> Result:
+    """Run a disturbance: an array with one row per step, or the path of a CSV file.
+
+    Where `y0` or a model set leaves a choice, the worst is taken. With `gamma`, the claim is
+    judged too, beside a certificate unless `certify` is false.
+    """
+    snapshot, notes = Snapshot.of(problem), []
+    loop = snapshot.loop
+    if isinstance(w, str | Path):
+        w, stored_x0, stored_model = read_disturbance(Path(w), loop.nw)
+        model = stored_model if model is None else model
+        if x0 is None and y0 is None and stored_x0 is not None and stored_x0.any():
+            x0, notes = stored_x0, ["The run starts from the state in the file's first row."]
+    claim, w = Claim.of(loop, gamma, x0=x0, y0=y0, bias=bias), disturbance("w", w, loop.nw)
+    origins = claim.origins(loop) if model is None else [(x, model) for x in claim.states]
+    replay, failures = worst_replay(loop, [Witness(*origin, w) for origin in origins], notes)
+    proof = prove(snapshot, claim, search=gamma is not None) if certify else Proof()
+    result = Result.of(judge(snapshot, claim, replay, proof, notes, failures=failures))
+    return replace(result, gain_lower=None) if claim.stated_bias is None else result

@@ -1,0 +1,84 @@
+"""What every loop can do."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from typing import Any, Literal, NamedTuple
+
+from flint import arb
+
+from controllers.checks import Array
+from controllers.errors import InputError
+from controllers.plant import Plant
+from controllers.trajectory import Trajectory
+
+OVERFLOW = 1e120  # every run is cut before its cost passes this
+
+Family = Literal["continuous", "switching", "black box", "finite"]
+
+
+class Run(NamedTuple):
+    """A run up to its last good step, if it has one, and a ball around each stage cost.
+
+    `failure` names the exception or NaN that cut a black box short.
+    """
+
+    trajectory: Trajectory | None
+    costs: list[arb]
+    failure: str | None = None
+
+
+class Loop(ABC):
+    """One loop, fixed when it was built: `plant` and `controller` are its own copies.
+
+    `size` counts its states. `rigorous` tells whether a replay encloses every operation.
+    """
+
+    plant: Any
+    controller: Any
+    nx: int
+    nw: int
+    size: int
+    n_models: int
+    rigorous: bool
+
+    @property
+    @abstractmethod
+    def family(self) -> Family:
+        """The kind of loop, by which the search picks its methods."""
+
+    @property
+    def degrees(self) -> list[float] | None:
+        """Each state's degree of homogeneity from rest, or None if the loop is not homogeneous."""
+        return None
+
+    @property
+    def disturbances(self) -> Array | None:
+        """The only values that w may take, where there are finitely many."""
+        return None
+
+    @abstractmethod
+    def replay(
+        self, x0: Array, model: int | None, w: Array, stopped: Callable[[], bool] | None = None
+    ) -> Run:
+        """Run w as far as it is defined, decided and clear of overflow.
+
+        A second after `stopped()` turns true, the steps proven so far will do.
+        """
+
+    @abstractmethod
+    def structure(self) -> Any:
+        """JSON data that tells this loop from others, or None if nothing shows its inside."""
+
+    def states_measuring(self, y: Any) -> list[Array]:
+        """The initial states of the plant whose measurement is y."""
+        if not isinstance(self.plant, Plant):
+            raise InputError("y0 needs a plant that CasADi can trace; give x0 instead.")
+        return self.plant.states_measuring(y)
+
+    def with_graph(self) -> Any:
+        """This loop as a `TracedLoop`, which can also be differentiated and show its modes."""
+        raise InputError("A black box has no CasADi graph; run it with `simulate`.")
+
+    def __getstate__(self) -> dict[str, Any]:
+        """A reading that is cached here is made again in another process."""
+        return {name: value for name, value in vars(self).items() if not hasattr(type(self), name)}

@@ -1,0 +1,43 @@
+"""What plants and controllers share: a record of their numbers, and copies that keep them."""
+
+import copy
+import hashlib
+from typing import Any, ClassVar, Self
+
+import numpy as np
+
+
+class Part:
+    """`defined_by` names the attributes that say what a plant or a controller does."""
+
+    defined_by: ClassVar[tuple[str, ...]] = ()
+
+    caveats: tuple[str, ...] = ()  # what every result about it should say
+
+    def signature(self) -> dict[str, Any]:
+        """For each of those attributes, a value that changes when it does."""
+        return {name: _mark(getattr(self, name, None)) for name in self.defined_by}
+
+    def snapshot(self) -> Self:
+        """A copy that later changes to this part do not reach."""
+        twin = copy.copy(self)
+        for name in self.defined_by:
+            if name in vars(self):
+                setattr(twin, name, _kept(getattr(self, name)))
+        return twin
+
+
+def _mark(value: Any) -> Any:
+    if isinstance(value, Part):
+        return type(value), value.signature()
+    if isinstance(value, np.ndarray):
+        return value.shape, hashlib.sha1(value.tobytes(), usedforsecurity=False).digest()
+    return [_mark(entry) for entry in value] if isinstance(value, list | tuple) else value
+
+
+def _kept(value: Any) -> Any:
+    if isinstance(value, Part):
+        return value.snapshot()
+    if isinstance(value, list):
+        return [_kept(entry) for entry in value]
+    return value.copy() if isinstance(value, np.ndarray) else value

@@ -4,6 +4,8 @@ They are imported on first use, so that `adversary --help` loads no numerical pa
 """
 
 from importlib import import_module
+from importlib.util import find_spec
+from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
@@ -56,7 +58,21 @@ __all__ = list(_HOMES)
 def __getattr__(name: str) -> Any:
     if name not in _HOMES:
         raise AttributeError(f"module 'adversary' has no attribute {name!r}")
+    _check_sibling()
     return getattr(import_module(_HOMES[name]), name)
+
+
+def _check_sibling() -> None:
+    """A user's own `controllers` can hide the package of that name which comes with this one."""
+    found = find_spec("controllers")
+    places = [] if found is None else found.submodule_search_locations or [found.origin or ""]
+    place = Path(next(iter(places), ""))
+    if found is not None and place.resolve() != Path(__file__).resolve().parents[1] / "controllers":
+        raise ImportError(
+            f"{place} hides the package `controllers` of minimax-adversary. Rename it (to "
+            "my_controllers, say), or run from another folder.",
+            name="controllers",
+        )
 
 
 def __dir__() -> list[str]:

@@ -12,7 +12,7 @@ from controllers.checks import Array
 from controllers.loops.base import Loop
 from controllers.loops.close import close
 from controllers.part import Part
-from controllers.systems import is_system
+from controllers.systems.convert import is_system
 
 
 class Problem:

@@ -6,6 +6,7 @@ from pathlib import Path
 from adversary.evidence.judgement import Judgement
 from adversary.files.folder import Folder
 from adversary.report.summary import text
+from adversary.spelling import printable
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -26,7 +27,7 @@ class Result(Judgement):
             folder.write_result(self)
 
     def __repr__(self) -> str:
-        return text(self)
+        return printable(text(self))
 
     def _repr_html_(self) -> str:
         from adversary.report.page import notebook

@@ -20,7 +20,7 @@ from controllers.plants.sampled import SampledPlant
 from controllers.policies.adaptive import CertaintyEquivalent, ScheduledGain
 from controllers.policies.automata import Alternating, TableController
 from controllers.policies.lti import StateSpace, TransferFunction
-from controllers.systems import as_controller, as_plant
+from controllers.systems.convert import as_controller, as_plant
 from controllers.trajectory import Trajectory
 from controllers.values.bellman import Bellman
 from controllers.values.game import value_iteration

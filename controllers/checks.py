@@ -2,6 +2,7 @@
 
 import math
 import numbers
+from fractions import Fraction
 from typing import Any
 
 import numpy as np
@@ -107,6 +108,22 @@ def weight(name: str, value: Any, size: int) -> Array:
     if np.linalg.eigvalsh(result)[0] < -1e-12 * np.abs(result).max():
         raise InputError(f"{name} has a negative eigenvalue; use a positive semidefinite weight.")
     return result
+
+
+def residue(value: Any, doubles: Array) -> Any:
+    """What rounding to `doubles` took from the Fractions in `value`, or 0 if it took nothing."""
+    given = np.asarray(value)
+    if given.dtype != object or not any(isinstance(entry, Fraction) for entry in given.flat):
+        return 0
+    pairs = zip(given.flat, doubles.flat, strict=True)
+    lost = [a - Fraction(b) if isinstance(a, Fraction) else Fraction(0) for a, b in pairs]
+    return np.array(lost, dtype=object).reshape(doubles.shape) if any(lost) else 0
+
+
+def restored(doubles: Array, lost: Any) -> np.ndarray:
+    """The exact matrix, from its doubles and their `residue`."""
+    doubles = np.asarray(doubles, dtype=float)
+    return np.vectorize(Fraction, [object])(doubles) + lost if np.ndim(lost) else doubles
 
 
 def period(value: Any) -> float | None:

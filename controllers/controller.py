@@ -25,6 +25,7 @@ class Controller(Part):
     """
 
     defined_by: ClassVar[tuple[str, ...]] = ("z0", "ny")
+    closes: Any = None  # for a loop's own copy, that loop
 
     def __init__(
         self,
@@ -43,6 +44,7 @@ class Controller(Part):
 
     def snapshot(self) -> Self:
         twin = super().snapshot()
+        twin.closes = None
         twin.z0 = checks.vector("z0", self.z0)
         if getattr(self._step, "__self__", None) is self:  # a law that reads the attributes
             twin._step = MethodType(cast(MethodType, self._step).__func__, twin)

@@ -9,7 +9,7 @@ import casadi as ca
 from controllers import checks
 from controllers.checks import Array
 from controllers.errors import InputError
-from controllers.graph.tracing import call, column, function, literal
+from controllers.graph.tracing import call, column, function, literal, unfolded
 
 
 class Link(NamedTuple):
@@ -50,7 +50,8 @@ class Hypotheses(ABC):
     def initial_states(self, y: Array) -> list[Array]:
         """The states that fit a first measurement, with nothing before it."""
         seen = ca.vertcat(ca.SX(ca.DM(y)), ca.SX.zeros(self.size - len(y)))
-        states = self.states(seen)
+        with literal():
+            states = self.states(seen)
         return [ca.evalf(x).full().ravel() for x, exists in states if ca.evalf(ca.SX(exists))]
 
 
@@ -83,14 +84,17 @@ class UserHypotheses(Hypotheses):
             self._explain = function("explain", [x_next, x, u], cause)
 
     def states(self, seen: ca.SX) -> list[tuple[ca.SX, Any]]:
-        return [state(seen) for state in self._states]
+        entries = (state(seen) for state in self._states)
+        return [(unfolded(x, seen), exists) for x, exists in entries]
 
     def links(self, seen_next: ca.SX, seen: ca.SX, u: ca.SX) -> Iterable[Link]:
         sources = self.states(seen)
         for i, (x_next, target_exists) in enumerate(self.states(seen_next)):
             for j, (x, source_exists) in enumerate(sources):
                 w, possible = self._explain(x_next, x, u)
-                yield Link(i, j, ca.sumsqr(w), possible * target_exists * source_exists)
+                yield Link(
+                    i, j, ca.sumsqr(unfolded(w, seen)), possible * target_exists * source_exists
+                )
 
 
 def _flagged(name: str, entry: Any, size: int) -> list[ca.SX]:

@@ -2,17 +2,31 @@
 
 import copy
 import hashlib
+from collections.abc import Mapping
 from typing import Any, ClassVar, Self
 
 import numpy as np
+
+from controllers import checks
 
 
 class Part:
     """`defined_by` names the attributes that say what a plant or a controller does."""
 
     defined_by: ClassVar[tuple[str, ...]] = ()
-
     caveats: tuple[str, ...] = ()  # what every result about it should say
+    residues: Mapping[str, Any] = {}  # what rounding took from attributes given as Fractions
+
+    def exactly(self, name: str) -> np.ndarray:
+        """A matrix attribute as it was given: Fractions if doubles cannot hold it."""
+        return checks.restored(getattr(self, name), self.residues.get(name, 0))
+
+    def _keep_exact(self, **given: Any) -> None:
+        self.residues = {name: checks.residue(v, getattr(self, name)) for name, v in given.items()}
+
+    def audit(self, controller: Any, run: Any) -> list[str]:
+        """For a plant that stands for another model: remarks on a run, or an error."""
+        return []
 
     def signature(self) -> dict[str, Any]:
         """For each of those attributes, a value that changes when it does."""

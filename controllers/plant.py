@@ -9,7 +9,7 @@ import numpy as np
 from controllers import checks
 from controllers.checks import Array
 from controllers.errors import InputError
-from controllers.graph.tracing import call, column, function, literal, times
+from controllers.graph.tracing import call, column, function, literal, times, unfolded
 from controllers.hypotheses import Hypotheses, UserHypotheses
 from controllers.part import Part
 
@@ -85,7 +85,8 @@ class Plant(Part):
     def _trace_cost(self, output: Any, x: ca.SX, u: ca.SX) -> ca.SX:
         if output is None:
             return ca.dot(x, times(self.Q, x)) + ca.dot(u, times(self.R, u))
-        return ca.sumsqr(column("The plant's output", call("The plant's output", output, x, u)))
+        name = "The plant's output"
+        return ca.sumsqr(unfolded(column(name, call(name, output, x, u)), x))
 
     def _unchanged(self) -> PlantGraph:
         """The graph, provided that the attributes still describe it."""

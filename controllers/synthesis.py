@@ -10,10 +10,10 @@ from controllers.certificates.base import Certificate
 from controllers.certificates.finite import FiniteCertificate
 from controllers.certificates.lmi import LMICertificate, solve_lmi
 from controllers.certificates.piecewise import PiecewiseCertificate
-from controllers.certificates.riccati import game_riccati
 from controllers.checks import Array
 from controllers.controller import Controller
 from controllers.errors import InputError
+from controllers.exclusive import quietly
 from controllers.plants.finite import FinitePlant
 from controllers.plants.magnitude import MagnitudePlant
 from controllers.plants.model_set import ModelSet
@@ -40,12 +40,28 @@ def design_first_order(plant: MagnitudePlant) -> Design:
     return Design(controller, PiecewiseCertificate.find(plant, controller), method)
 
 
+def _game_riccati(A: Array, B: Array, Q: Array, R: Array, nw: int) -> Array | None:
+    """The value matrix of a linear-quadratic game whose last nw inputs maximise, if it exists."""
+    from scipy.linalg import solve_discrete_are
+
+    try:
+        with quietly():  # ill-conditioning shows in the residual
+            P = solve_discrete_are(A, B, Q, R)
+            curvature = R + B.T @ P @ B
+            residual = Q + A.T @ P @ (A - B @ np.linalg.solve(curvature, B.T @ P @ A)) - P
+    except (np.linalg.LinAlgError, ValueError):
+        return None
+    size = np.abs(P).max()
+    solved = np.abs(residual).max() <= 1e-10 * size and np.linalg.eigvalsh(P)[0] >= -1e-10 * size
+    return P if solved and np.linalg.eigvalsh(curvature[-nw:, -nw:])[-1] < 0 else None
+
+
 def hinf_gain(A: Array, B: Array, G: Array, Q: Array, R: Array, gamma: float) -> Array | None:
     """The central H∞ state-feedback gain K (u = −Kx) at γ, if there is one."""
     nu, nw = B.shape[1], G.shape[1]
     inputs = np.hstack([B, G])
     weights = np.block([[R, np.zeros((nu, nw))], [np.zeros((nw, nu)), -(gamma**2) * np.eye(nw)]])
-    P = game_riccati(A, inputs, Q, weights, nw)
+    P = _game_riccati(A, inputs, Q, weights, nw)
     if P is None:
         return None
     return np.linalg.solve(weights + inputs.T @ P @ inputs, inputs.T @ P @ A)[:nu]

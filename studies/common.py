@@ -2,6 +2,7 @@
 
 import argparse
 import csv
+import io
 import sys
 import time
 from collections.abc import Callable, Iterable, Sequence
@@ -78,6 +79,8 @@ def start(name: str, about: str | None, arguments: Sequence[str] | None) -> Stud
     parser.add_argument("--jobs", type=int, help="processes; default: 2, or 1 when quick")
     parser.add_argument("--scheduler", help="the address of a dask cluster")
     flags = parser.parse_args(arguments)
+    if isinstance(sys.stdout, io.TextIOWrapper):  # a legacy code page has no γ
+        sys.stdout.reconfigure(errors="namereplace")
     if flags.seed < 0 or (flags.jobs is not None and flags.jobs < 1):
         parser.error("--seed must be 0 or more, and --jobs 1 or more")
     jobs = flags.jobs or (1 if flags.quick or flags.scheduler else 2)

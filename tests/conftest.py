@@ -63,6 +63,26 @@ def cli():
 
 
 @pytest.fixture
+def cluster(tmp_path):
+    """Start a dask cluster on the loopback address."""
+
+    def start(workers):
+        from distributed import LocalCluster
+
+        return LocalCluster(
+            n_workers=workers,
+            threads_per_worker=1,
+            host="127.0.0.1",
+            dashboard_address=None,
+            local_directory=str(tmp_path),
+            silence_logs=50,
+            scheduler_kwargs={"dashboard_address": "127.0.0.1:0", "dashboard": False},
+        )
+
+    return start
+
+
+@pytest.fixture
 def spawn():
     """Start the real program in a process group of its own."""
     started = []

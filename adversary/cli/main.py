@@ -1,7 +1,6 @@
 """The commands."""
 
 import inspect
-import io
 import sys
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
@@ -11,7 +10,17 @@ from typer import Argument, Option
 
 import adversary
 from adversary.cli import flags as f
-from adversary.cli.terminal import Show, emit, mapping, numbers, reporting_errors, run, run_and_save
+from adversary.cli import streams
+from adversary.cli.terminal import (
+    Show,
+    Verdict,
+    emit,
+    mapping,
+    numbers,
+    reporting_errors,
+    run,
+    run_and_save,
+)
 
 if TYPE_CHECKING:
     from adversary.result import Result
@@ -240,7 +249,16 @@ def examples(
 
 
 def main() -> None:
-    for stream in (sys.stdout, sys.stderr):
-        if isinstance(stream, io.TextIOWrapper):  # a legacy code page has no γ
-            stream.reconfigure(errors="replace")
-    app(prog_name="adversary")
+    """Typer and Python exit with 1 for reasons of their own, which must not pass for a verdict."""
+    streams.prepare()
+    try:
+        app(prog_name="adversary")
+    except Verdict:
+        raise
+    except SystemExit as stop:
+        if stop.code == 1:
+            sys.exit(130 if isinstance(stop.__context__, typer.Abort) else 3)
+        raise
+    except Exception as error:
+        print(f"error: unexpected {type(error).__name__}: {error}", file=sys.stderr)
+        sys.exit(3)

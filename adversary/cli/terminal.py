@@ -4,17 +4,27 @@ import contextlib
 import json
 import os
 import sys
+import traceback
 from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 import typer
 
+from adversary.cli.streams import discard
+
 if TYPE_CHECKING:
     from adversary.options import Progress
     from adversary.result import Result
 
 Show = Callable[["Progress"], None]
+
+
+class Verdict(SystemExit):
+    """The only way to exit with status 1."""
+
+    def __init__(self) -> None:
+        super().__init__(1)
 
 
 def run(
@@ -41,7 +51,7 @@ def run(
             status, result = 130, stop.result
         text = json.dumps(result.to_dict(), allow_nan=False) if as_json else str(result)
         emit(text if out is None or as_json else f"{text}\n  {'saved in':<12} {out}")
-    raise typer.Exit(status)
+    raise Verdict if status == 1 else typer.Exit(status)
 
 
 def run_and_save(
@@ -71,16 +81,21 @@ def emit(text: str) -> None:
     """Print to standard output. A reader that has left, such as `head`, changes no exit status."""
     try:
         print(text, flush=True)
-    except BrokenPipeError:
-        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+    except OSError as error:
+        discard(sys.stdout.fileno())
+        if not isinstance(error, BrokenPipeError):
+            from controllers import InputError
+
+            raise InputError(
+                f"Cannot write to standard output: {error.strerror}. Send it somewhere else."
+            ) from None
 
 
 @contextlib.contextmanager
 def reporting_errors() -> Iterator[None]:
     """Print an error as one message. No crash may exit with 1, which means "falsified"."""
     try:
-        from adversary.errors import SearchError
-        from controllers import InputError
+        from adversary import InputError, SearchError
 
         try:
             yield
@@ -91,12 +106,14 @@ def reporting_errors() -> Iterator[None]:
             status, message = 3, f"error: {error}"
     except KeyboardInterrupt:
         status, message = 130, "Interrupted."
-    except Exception as error:
+    except (Exception, SystemExit) as error:
         if os.environ.get("ADVERSARY_TRACEBACK"):
-            raise
+            traceback.print_exc()
         status = 3
         message = f"error: unexpected {type(error).__name__}: {error}. "
         message += "Set ADVERSARY_TRACEBACK=1 to see where."
+        if isinstance(error, ImportError) and error.name == "controllers":
+            status, message = 2, f"error: {error}"
         if "KeyboardInterrupt" in f"{error} {error.__cause__!r}":  # as CasADi passes on Ctrl-C
             status, message = 130, "Interrupted."
     print(message, file=sys.stderr)

@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass, field
+from decimal import ROUND_CEILING, Context
 
 import numpy as np
 
@@ -10,7 +11,8 @@ from adversary.errors import CertificateViolated
 from adversary.evidence.replay import Replay
 from adversary.problem import Snapshot
 from controllers import Certificate
-from controllers.certificates.search import certificates
+from controllers.certificates.base import Obstacle
+from controllers.certificates.search import certificates, obstacle
 from controllers.checks import Array
 from controllers.loops.base import Loop
 
@@ -27,11 +29,24 @@ class Proof:
     margins: dict[str, float] = field(default_factory=dict)
     notes: tuple[str, ...] = ()
     others: tuple[Certificate, ...] = ()
+    obstacle: Obstacle | None = None  # where a search found none
 
     def covers(self, claim: Claim) -> bool:
         """Whether the certificate's γ is low enough for the claim."""
         found = self.certificate
         return found is not None and (claim.gamma is None or found.gamma <= claim.gamma)
+
+    def shortfall(self, bias: float | None) -> str | None:
+        """Why the certificate does not prove this bias, if it does not."""
+        if self.certificate is None or (
+            self.bias < math.inf and (bias is None or self.bias <= bias)
+        ):
+            return None
+        kind, start = self.certificate.kind, "this initial state (x0, and the controller's z0)"
+        if self.bias == math.inf:
+            return f"The {kind} certificate does not cover {start}. Start from rest."
+        needed = Context(6, ROUND_CEILING).create_decimal(repr(self.bias))
+        return f"The {kind} certificate needs a bias of {needed:.6g} from {start}. Set --bias."
 
     def bias_for(self, claim: Claim) -> float | None:
         """The claim's own bias, else the V̄(0, y₀) of a certificate that proves its γ."""
@@ -53,13 +68,16 @@ def prove(
     that was found, which still bounds the gain.
     """
     plant, controller, notes = problem.loop.plant, problem.loop.controller, []
-    gamma, bias = claim.gamma, claim.bias
+    gamma, bias = claim.gamma, claim.stated_bias
     found: list[tuple[Certificate, float]] = []
 
     def settles(certificate: Certificate) -> bool:
         needed = max(certificate.bias(plant, controller, x0) for x0 in claim.states)
         found.append((certificate, needed))
         return gamma is not None and certificate.gamma <= gamma and (bias is None or needed <= bias)
+
+    def rank(entry: tuple[Certificate, float]) -> tuple[bool, float]:
+        return bias is not None and entry[1] > bias, entry[0].gamma
 
     settled, own = False, None
     if problem.certificate is not None:
@@ -71,8 +89,9 @@ def prove(
     if search and not settled:
         settled = any(map(settles, certificates(plant, controller, gamma, deadline)))
     if not found:
-        return Proof(margins={} if own is None else own.margins, notes=tuple(notes))
-    best, needed = found[-1] if settled else min(found, key=lambda entry: entry[0].gamma)
+        why = obstacle(plant, controller, gamma, deadline) if search else None
+        return Proof(margins={} if own is None else own.margins, notes=tuple(notes), obstacle=why)
+    best, needed = found[-1] if settled else min(found, key=rank)
     check = own if own and best is problem.certificate else best.check(plant, controller)
     others = {other.kind: other for other, _ in found if other.kind != best.kind}
     return Proof(best, needed, check.margins, tuple(notes), tuple(others.values()))

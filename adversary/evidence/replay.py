@@ -8,7 +8,8 @@ from flint import arb
 
 from adversary.witness import Witness
 from controllers import Trajectory
-from controllers.graph.rigorous import precision, round_down
+from controllers.exclusive import precision
+from controllers.graph.rigorous import round_down
 from controllers.loops.base import Loop
 
 _BITS = 256

@@ -20,8 +20,8 @@ def judge(
     storages = [
         (each, pieces) for each in checked if (pieces := cross_check(problem.loop, each, replay))
     ]
-    if bias is not None and proof.bias > bias and certificate is not None:
-        notes = [*notes, f"The {certificate.kind} certificate needs a bias of {proof.bias:.6g}."]
+    if shortfall := proof.shortfall(bias):
+        notes = [*notes, shortfall]
         certificate, storages = None, []
     verdict: Verdict = "undecided"
     if objective is not None and bias is not None and objective > bias:
@@ -33,13 +33,15 @@ def judge(
     else:
         lower = None if replay.witness.x0.any() else replay.gain()
     notes = [*problem.notes, *notes, *proof.notes]
+    if proof.obstacle is not None and (proof.obstacle.final or verdict != "falsified"):
+        notes.insert(0 if proof.obstacle.final else len(notes), proof.obstacle.text)
     if bias is None:
         notes.append(
             "Away from rest a claim needs a bias, and no certificate gave one. Set --bias."
         )
     if not replay.rigorous:
         notes.append("This loop is a black box: its witness is replayed in floating point only.")
-    notes += problem.loop.plant.caveats
+    notes += problem.loop.caveats(replay.trajectory)
     return Judgement(
         problem=problem.problem,
         snapshot=problem,

@@ -3,12 +3,14 @@
 import base64
 import hashlib
 import json
+import math
 from collections import Counter
 from typing import Annotated, Any
 
 import numpy as np
-from pydantic import Base64Bytes, BaseModel, Field
+from pydantic import Base64Bytes, BaseModel, Field, TypeAdapter, ValidationError
 
+from adversary.evidence.replay import replay_witness
 from adversary.files.folder import Folder
 from adversary.files.text import read_json
 from adversary.files.witness import Number, fingerprint
@@ -16,10 +18,11 @@ from adversary.problem import Snapshot
 from adversary.search.goal import Candidate, Goal
 from adversary.search.schedule import State
 from adversary.search.start import Outcome
+from adversary.witness import Witness
 from controllers import InputError
 from controllers.checks import Array
 
-FORMAT, VERSION = "minimax-adversary checkpoint", 1
+FORMAT, VERSION = "minimax-adversary checkpoint", 2
 Count = Annotated[int, Field(ge=0)]
 
 
@@ -36,6 +39,7 @@ class _Outcome(BaseModel):
 
 
 class _File(BaseModel):
+    version: int
     search: dict[str, Any]
     rounds: Count
     done: Count
@@ -54,7 +58,7 @@ class Checkpoint:
     def __init__(
         self, folder: Folder | None, problem: Snapshot, goal: Goal, seed: int, guesses: list[Array]
     ) -> None:
-        self.folder, self.goal, self.nw = folder, goal, problem.loop.nw
+        self.folder, self.goal, self.loop, self.nw = folder, goal, problem.loop, problem.loop.nw
         self.state, self.leader = State(), self._restored(None)
         self.outcomes: dict[int, Outcome] = {}
         if folder is not None:
@@ -63,7 +67,10 @@ class Checkpoint:
                 self._load(read_json(folder.path / "checkpoint.json", _File, FORMAT, VERSION))
 
     def _load(self, file: _File) -> None:
-        if changed := [key for key, value in self.search.items() if file.search.get(key) != value]:
+        changed = [key for key, value in self.search.items() if file.search.get(key) != value]
+        if file.version == 1 and self._is_same_loop(file, changed):
+            changed = []
+        if changed:
             raise InputError(
                 f"Cannot resume: the saved run has a different {', '.join(changed)}. Repeat its "
                 "problem and options, or choose another --out."
@@ -83,6 +90,20 @@ class Checkpoint:
             self.outcomes[index] = Outcome(
                 self._restored(stored.candidate), stored.replayed, stored.failures
             )
+
+    def _is_same_loop(self, file: _File, changed: list[str]) -> bool:
+        """Version 1 hashed a loop after rounding it. Such a loop is known by its best score."""
+        at_rest = self.goal.at_rest and not any(any(x0) for x0, _ in _origins(file))
+        if not changed or set(changed) - {"problem", *["initial state"] * at_rest}:
+            return False
+        found = self._restored(file.leader)
+        replay = found and replay_witness(
+            self.loop, Witness(*self.goal.origins[found.origin], found.w)
+        )
+        if not found or not replay or len(_origins(file)) != len(self.goal.origins):
+            return False
+        score = self.goal.score(np.array(float(replay.cost)), np.array(float(replay.energy)))
+        return math.isclose(score, found.score, rel_tol=1e-9)
 
     def _restored(self, stored: _Candidate | None) -> Candidate | None:
         if stored is None:
@@ -121,6 +142,15 @@ class Checkpoint:
             for index, o in self.outcomes.items()
         }
         self.folder.write("checkpoint.json", json.dumps(data, allow_nan=False))
+
+
+def _origins(file: _File) -> list[tuple[list[float], int | None]]:
+    try:
+        return TypeAdapter(list[tuple[list[float], int | None]]).validate_python(
+            file.search.get("initial state")
+        )
+    except ValidationError:
+        return []
 
 
 def _stored(found: Candidate | None) -> dict[str, Any] | None:

@@ -14,6 +14,7 @@ from adversary.files.mat_layout import numeric_variables
 from adversary.files.text import read_bytes
 from controllers import InputError, checks
 from controllers.errors import suggestion
+from controllers.exclusive import LOCK
 
 VERSION = 1
 _ROLES = ["A", "B", "C", "D", "G", "K", "Q", "R", "P", "gamma", "Ak", "Bk", "Ck", "Dk", "Ts"]
@@ -74,7 +75,7 @@ class _Variables:
                 )
             if name in self.numeric:
                 try:
-                    with warnings.catch_warnings():
+                    with LOCK, warnings.catch_warnings():
                         warnings.simplefilter("error")
                         return loadmat(io.BytesIO(self.numeric[name]), spmatrix=False)[name]
                 except Exception as error:

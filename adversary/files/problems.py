@@ -1,7 +1,9 @@
 """Open the PROBLEM of the command line: an example, a TOML or MAT file, or file.py:name."""
 
+import re
 import runpy
 import sys
+import threading
 import tomllib
 import traceback
 from collections.abc import Iterator
@@ -12,18 +14,29 @@ from typing import Any
 
 import tomli_w
 
+import controllers
 from adversary.files.tables import plant_from, problem_from, tables_of
 from adversary.files.text import read_bytes, read_text
 from adversary.problem import Problem, Snapshot
 from controllers import Certificate, InputError
 from controllers.errors import suggestion
 
+# Strings and comments. An unclosed string runs to its end, so that the scan stays linear.
+_TEXT = re.compile(
+    r'"""(?:[^"\\]++|\\.?|"(?!""))*+"{0,5}|"(?:[^"\\\n]++|\\.?)*+"?'
+    r"|'''(?:[^']++|'(?!''))*+'{0,5}|'[^'\n]*+'?|#[^\n]*+",
+    re.S,
+)
+_DEEP_KEY = re.compile(r"(?:\.[ \t]*+[\w-]++[ \t]*+){24}")
+_LOADING = threading.RLock()  # running a file changes sys.path and sys.modules
+
 
 def load(source: str | Path, *, variables: dict[str, str] | None = None) -> Problem:
     """The problem that `source` names. `variables` maps our names to those in a .mat file."""
     source = str(source)
     if _is_python(source):
-        problem = _run_python(source)
+        with _LOADING:
+            problem = _run_python(source)
     else:
         with _naming(source):
             tables, notes = _tables(source, variables)
@@ -78,6 +91,8 @@ def _tables(
             f"{source!r} is not a .toml file, a .mat file, file.py:name or an example. "
             + suggestion(source, list(examples))
         )
+    if _DEEP_KEY.search(_TEXT.sub("_", text)):  # the parser's memory is quadratic in its length
+        raise InputError("A key has dozens of dotted parts. Keys have two at most, as in plant.A.")
     try:
         return tomllib.loads(text), ()
     except (ValueError, RecursionError) as error:
@@ -104,7 +119,9 @@ def _run_python(source: str) -> Problem:
     read_bytes(Path(file))
     folder, bytecode = str(Path(file).resolve().parent), sys.dont_write_bytecode
     if folder not in sys.path:  # for the file's own imports, here and in workers
-        sys.path.insert(0, folder)
+        # A folder that would hide our own packages from a worker goes last.
+        hides = any(Path(folder).glob("controllers*")) or any(Path(folder).glob("adversary*"))
+        sys.path.insert(len(sys.path) if hides else 0, folder)
     sys.dont_write_bytecode = True
     try:
         names = runpy.run_path(file, run_name="__problem__")
@@ -119,6 +136,12 @@ def _run_python(source: str) -> Problem:
         lines = [f.lineno for f in traceback.extract_tb(error.__traceback__) if f.filename == file]
         where = f"{file}, line {lines[-1]}" if lines else file
         cause = str(error) if isinstance(error, InputError) else f"{type(error).__name__}: {error}"
+        if isinstance(error, ImportError | AttributeError) and "controllers" in cause:
+            cause += "".join(
+                f". {own} has the name of our package `controllers`; rename it"
+                for own in (Path(folder, "controllers.py"), Path(folder, "controllers"))
+                if own.exists() and own != Path(controllers.__file__).parent
+            )
         raise InputError(f"{where}: {cause}") from error
     finally:
         sys.dont_write_bytecode = bytecode

@@ -1,16 +1,23 @@
 """The problem format: tables of plain data, as in a TOML file or inside a witness file."""
 
+import json
+import re
+from fractions import Fraction
 from typing import Any, NamedTuple
 
 import numpy as np
+from flint import fmpq
 
 import controllers as c
 from adversary.files.text import check_version
 from adversary.problem import Problem, Snapshot
-from controllers import InputError
+from controllers import InputError, checks
 from controllers.errors import suggestion
+from controllers.exact import fraction, rational
 
-VERSION = 1
+VERSION = 2  # adds fractions in quotes and a controller's z0. A file without them is written as 1.
+_FRACTION = re.compile(r"-?[0-9]{1,100000}/[1-9][0-9]{0,100000}")
+_EXACT = {"linear": "ABGCH", "lti": "ABCD", "riccati": "P"}  # the keys that may hold fractions
 
 
 class _Kind(NamedTuple):
@@ -46,7 +53,7 @@ _TOP = ["version", "name", "plant", "controller", "cost", "certificate"]
 
 def plant_from(data: dict[str, Any]) -> Any:
     """The plant that the tables describe."""
-    check_version("The problem", data.get("version", VERSION), VERSION)
+    check_version("The problem", data.get("version", 1), VERSION)
     _known_keys("the problem", data, _TOP)
     kind, values = _read("plant", data.get("plant"), _PLANTS)
     cost = _numbers("cost", _table("cost", data.get("cost", {})), ["Q", "R"])
@@ -58,7 +65,8 @@ def plant_from(data: dict[str, Any]) -> Any:
 def problem_from(data: dict[str, Any], name: str | None = None) -> Problem:
     """The problem that the tables describe."""
     plant = plant_from(data)
-    kind, values = _read("controller", data.get("controller"), _CONTROLLERS)
+    kind, values = _read("controller", data.get("controller"), _CONTROLLERS, ("z0",))
+    z0 = values.pop("z0", None)
     if issubclass(kind.type, c.CertaintyEquivalent):
         controller = kind.type(plant, **values)
     elif not values.keys() & {"num", "den"}:
@@ -67,6 +75,8 @@ def problem_from(data: dict[str, Any], name: str | None = None) -> Problem:
         controller = c.TransferFunction(**values)
     else:
         raise InputError("An lti controller takes either both num and den, or A, B, C and D.")
+    if z0 is not None:
+        controller.z0 = checks.vector("z0", z0, controller.z0.size)
     certificate = None
     if "certificate" in data:
         table = _table("certificate", data["certificate"])
@@ -103,20 +113,39 @@ def _numbers(name: str, table: dict[str, Any], known: list[str]) -> dict[str, An
             item = stack.pop()
             if isinstance(item, list):
                 stack.extend(item)
-            elif type(item) not in (int, float):
+            elif type(item) not in (int, float, Fraction):
                 raise InputError(
                     f"{key} in [{name}] holds {item!r:.40}; write plain numbers, without quotes."
                 )
     return values
 
 
-def _read(name: str, table: Any, kinds: dict[str, _Kind]) -> tuple[_Kind, dict[str, Any]]:
+def _fractions(value: Any, depth: int = 0) -> Any:
+    """A matrix with its entries such as "1/3" read."""
+    if isinstance(value, list) and depth < 2:
+        return [_fractions(entry, depth + 1) for entry in value]
+    return fraction(fmpq(value)) if isinstance(value, str) and _FRACTION.fullmatch(value) else value
+
+
+def _plain(value: Any) -> Any:
+    """Nested lists of numbers, with each Fraction as a double if it is one, or else in quotes."""
+    if isinstance(value, list):
+        return [_plain(entry) for entry in value]
+    if not isinstance(value, Fraction):
+        return value
+    return float(value) if float(value) == value else f"{rational(value).p}/{rational(value).q}"
+
+
+def _read(
+    name: str, table: Any, kinds: dict[str, _Kind], shared: tuple[str, ...] = ()
+) -> tuple[_Kind, dict[str, Any]]:
     label = _table(name, table).get("kind")
     if not isinstance(label, str) or label not in kinds:
         cause = "has no kind" if label is None else f"has the unknown kind {label!r:.40}"
         raise InputError(f"[{name}] {cause}. {suggestion(label, list(kinds))}")
     kind = kinds[label]
-    values = _numbers(name, table, ["kind", *kind.required, *kind.optional])
+    exact = {key: _fractions(table[key]) for key in _EXACT.get(label, "") if key in table}
+    values = _numbers(name, table | exact, ["kind", *kind.required, *kind.optional, *shared])
     if missing := [key for key in kind.required if key not in values]:
         raise InputError(f"[{name}] of kind {label!r} needs {', '.join(missing)}; add it.")
     return kind, values
@@ -125,20 +154,28 @@ def _read(name: str, table: Any, kinds: dict[str, _Kind]) -> tuple[_Kind, dict[s
 def tables_of(problem: Snapshot, certificate: c.Certificate | None) -> dict[str, Any] | None:
     """The problem as tables, or None if it holds a user's own code."""
     plant, controller = problem.loop.plant, problem.loop.controller
-    tables = {"plant": _written(plant, _PLANTS), "controller": _written(controller, _CONTROLLERS)}
+    tables: dict[str, Any] = {
+        "plant": _written(plant, _PLANTS),
+        "controller": _written(controller, _CONTROLLERS),
+    }
     if type(controller) is c.TransferFunction:
         tables["controller"] = {
             "kind": "lti",
             "num": controller.num.tolist(),
             "den": controller.den.tolist(),
         }
-    if None in tables.values():
+    if tables["plant"] is None or tables["controller"] is None:
         return None
+    if controller.z0.tolist() != (
+        [1.0] if type(controller) is c.Alternating else [0] * controller.z0.size
+    ):
+        tables["controller"]["z0"] = controller.z0.tolist()
     if isinstance(controller, c.CertaintyEquivalent):
         model = controller.plant
         same_cost = np.array_equal(model.Q, plant.Q) and np.array_equal(model.R, plant.R)
+        one_gain = all(np.array_equal(gain, controller.gains[0]) for gain in controller.gains)
         if _written(model, _PLANTS) != tables["plant"] or not (
-            same_cost or controller.gamma is None
+            (same_cost or controller.gamma is None) and (one_gain or type(plant) is c.ModelSet)
         ):
             return None
     if type(plant) is not c.FinitePlant:
@@ -148,19 +185,25 @@ def tables_of(problem: Snapshot, certificate: c.Certificate | None) -> dict[str,
         }
     if written := _written(certificate, _CERTIFICATES):
         tables["certificate"] = written
-    return {"version": VERSION} | ({"name": problem.name} if problem.name else {}) | tables
+    newer = "z0" in tables["controller"] or "/" in json.dumps(tables)
+    return (
+        {"version": VERSION if newer else 1}
+        | ({"name": problem.name} if problem.name else {})
+        | tables
+    )
 
 
 def _written(part: Any, kinds: dict[str, _Kind]) -> dict[str, Any] | None:
     for label, kind in kinds.items():
         if type(part) is kind.type:
             values = {key: getattr(part, key, None) for key in (*kind.required, *kind.optional)}
+            values |= {key: part.exactly(key) for key in _EXACT.get(label, "")}
             if kind.type is c.ScheduledGain:
                 values["gains"] = part.schedule
             elif kind.type is c.CertaintyEquivalent:
                 values["gain"] = part.gains if type(part.plant) is c.ModelSet else part.gains[0][0]
             arrays = {key: np.asarray(value) for key, value in values.items() if value is not None}
             return {"kind": label} | {
-                k: v.tolist() for k, v in arrays.items() if v.size or k in kind.required
+                k: _plain(v.tolist()) for k, v in arrays.items() if v.size or k in kind.required
             }
     return None

@@ -59,7 +59,10 @@ class WitnessFile(BaseModel):
 
     def witness_for(self, loop: Loop) -> Witness:
         stored = self.witness
-        x0 = checks.vector("The witness's x0", stored.x0, loop.nx)
+        # Rest is rest in any realisation, whatever its number of states.
+        x0 = checks.vector(
+            "The witness's x0", stored.x0 if any(stored.x0) else [0] * loop.nx, loop.nx
+        )
         return Witness(x0, stored.model, disturbance("The witness's w", stored.w, loop.nw))
 
 

@@ -12,10 +12,12 @@ from matplotlib.ticker import MaxNLocator
 from adversary.evidence.judgement import Judgement
 from controllers import CertaintyEquivalent, Certificate, MagnitudePlant
 from controllers.checks import Array
+from controllers.exclusive import exclusive
 
 _SHOWN = 6  # channels in one panel
 
 
+@exclusive()  # Matplotlib's text layout is not safe in threads
 def plots(result: Judgement) -> bytes:
     """A PNG of w, x and y, u, the chosen hypothesis, the running gain and V̄, where they apply."""
     run = result.trajectory

@@ -11,9 +11,15 @@ def _digits(value: float, rounding: str) -> str:
 
 
 def headline(result: Judgement) -> str:
-    claim = "" if result.gamma is None else f"gain ≤ {_digits(result.gamma, ROUND_CEILING)}"
+    def stated(value: float) -> str:
+        """Rounding a claim up keeps it proven, but would not keep it broken or open."""
+        if result.verdict == "certified" or result.gamma is None:
+            return _digits(value, ROUND_CEILING)
+        return repr(value).removesuffix(".0")
+
+    claim = "" if result.gamma is None else f"gain ≤ {stated(result.gamma)}"
     if result.bias:
-        claim += f" with bias {_digits(result.bias, ROUND_CEILING)}"
+        claim += f" with bias {stated(result.bias)}"
     if result.verdict == "falsified":
         how = "" if result.replay == "rigorous" else " (in floating point only)"
         return f"FALSIFIED{how}: the witness breaks the claim {claim}"

@@ -3,14 +3,10 @@
 import contextlib
 import copy
 import math
-import os
 import time
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
-from functools import cache, lru_cache, partial
-
-import cloudpickle
-from threadpoolctl import ThreadpoolController
+from functools import lru_cache, partial
 
 from adversary.evidence.replay import Replay, replay_witness
 from adversary.files.checkpoint import Checkpoint
@@ -18,7 +14,7 @@ from adversary.files.folder import Folder
 from adversary.options import Options, Progress
 from adversary.problem import Snapshot
 from adversary.runs.stop import Hung, Stop
-from adversary.runs.workers import Lost, Workers, dumps, open_workers
+from adversary.runs.workers import Lost, Unavailable, Workers, dumps, loads, open_workers
 from adversary.search.exhaustive import worst_case
 from adversary.search.goal import Candidate, Goal
 from adversary.search.methods.table import METHODS
@@ -27,6 +23,7 @@ from adversary.search.searcher import Searcher
 from adversary.search.start import Outcome, Start
 from adversary.witness import Witness, disturbance
 from controllers import InputError
+from controllers.exclusive import exclusive, one_thread
 from controllers.loops.finite import Machine
 
 _HOPELESS = 12  # starts without any witness
@@ -40,6 +37,7 @@ class Findings:
     starts: int | None
     failures: dict[str, int]
     exact: bool = False
+    notes: tuple[str, ...] = ()
 
 
 def search(
@@ -101,7 +99,7 @@ def search(
     best, replay = witness_of(winner), runner.searcher.kept
     if best is not None and not (replay and replay.witness.w is best.w):
         replay = replay_witness(problem.loop, best)
-    return Findings(replay if best else None, final.done, dict(final.failures))
+    return Findings(replay if best else None, final.done, dict(final.failures), notes=runner.notes)
 
 
 def _finished(state: State, goal: Goal, options: Options, family: str) -> bool:
@@ -125,26 +123,33 @@ class _Runner(contextlib.ExitStack):
         self.traced = problem.loop.family != "black box"
         self.searcher = Searcher(problem.loop, goal)
         self.workers: Workers | None = None
+        self.notes: tuple[str, ...] = ()
         if options.jobs > 1 or options.scheduler is not None:
             self.payload = dumps((problem.loop, goal))
             self.workers = self.enter_context(open_workers(options.jobs, options.scheduler))
 
     def run(self, starts: list[Start]) -> Iterator[tuple[Start, Outcome]]:
+        left = {start.index: start for start in starts}
         # The first start of a traced loop takes less time than a worker needs to begin.
-        if self.workers is None or (self.traced and any(s.index == 0 for s in starts)):
-            for start in starts:
-                if start.index and self.stop():
-                    return
-                yield start, self._here(start)
-            return
+        if self.workers is not None and not (self.traced and 0 in left):
+            try:
+                for start, outcome in self._there(self.workers, starts):
+                    yield left.pop(start.index), outcome
+                return
+            except Unavailable as error:
+                self.workers, self.notes = None, (f"{error} The search went on in this process.",)
+        for start in left.values():
+            if start.index and self.stop():
+                return
+            yield start, self._here(start)
+
+    def _there(self, workers: Workers, starts: list[Start]) -> Iterator[tuple[Start, Outcome]]:
         # The longest go first, so that no worker waits long for the end of the round.
         starts = sorted(starts, key=lambda start: (not METHODS[start.method].slow, -start.steps))
         tasks = (partial(_remote, self.payload, start, self.stop.remaining) for start in starts)
-        for position, outcome in self.workers.run(tasks, self.stop, self.options.start_timeout):
-            yield (
-                starts[position],
-                Outcome(failures={outcome.cause: 1}) if isinstance(outcome, Lost) else outcome,
-            )
+        for position, outcome in workers.run(tasks, self.stop, self.options.start_timeout):
+            lost = isinstance(outcome, Lost)
+            yield starts[position], Outcome(failures={outcome.cause: 1}) if lost else outcome
 
     def _here(self, start: Start) -> Outcome:
         timeout = self.options.start_timeout
@@ -158,20 +163,10 @@ class _Runner(contextlib.ExitStack):
             return Outcome()
 
 
-_libraries = cache(ThreadpoolController)
-
-
-def _one_thread() -> contextlib.AbstractContextManager[object]:
-    """Finding the loaded BLAS libraries takes milliseconds, and is needless if they are limited."""
-    if os.environ.get("OPENBLAS_NUM_THREADS") == os.environ.get("OMP_NUM_THREADS") == "1":
-        return contextlib.nullcontext()
-    return _libraries().limit(limits=1)
-
-
 def _guarded(searcher: Searcher, start: Start, stop: Stop) -> Outcome:
     """Run a start on one thread, so that its sums are rounded the same way everywhere."""
     try:
-        with _one_thread():
+        with one_thread() if searcher.loop.family == "black box" else exclusive():
             return searcher.run(start, stop)
     except InputError:
         raise
@@ -181,7 +176,7 @@ def _guarded(searcher: Searcher, start: Start, stop: Stop) -> Outcome:
 
 @lru_cache(2)
 def _searcher(payload: bytes) -> Searcher:
-    return Searcher(*cloudpickle.loads(payload))
+    return Searcher(*loads(payload))
 
 
 def _remote(payload: bytes, start: Start, seconds: float) -> Outcome:

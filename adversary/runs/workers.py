@@ -1,12 +1,14 @@
 """Run tasks in processes or on a dask cluster. A dead or hung worker costs only its own task."""
 
+import multiprocessing
 import os
 import signal
 import threading
 import time
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable, Iterator
-from contextlib import contextmanager
+from concurrent.futures import CancelledError
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from multiprocessing import resource_tracker
 from typing import Any, Self
@@ -17,7 +19,8 @@ from adversary.errors import SearchError
 from adversary.runs.stop import GRACE, Stop
 from controllers import InputError
 
-_ONE_AT_A_TIME = threading.Lock()  # FLINT's precision and CasADi's options are process-wide
+PATIENCE = 30.0  # seconds that a cluster may be without a free worker
+_ONE_AT_A_TIME = threading.Lock()  # the threads of a dask worker share their cached searchers
 
 
 @dataclass(frozen=True)
@@ -25,6 +28,10 @@ class Lost:
     """Stands in for the result of a task whose worker died or hung."""
 
     cause: str
+
+
+class Unavailable(SearchError):
+    """The workers cannot go on, for a reason that is not in the task."""
 
 
 class Workers(ABC):
@@ -37,7 +44,8 @@ class Workers(ABC):
         self.close()
 
     @abstractmethod
-    def slots(self) -> list[Any]: ...
+    def slots(self) -> list[Any]:
+        """Those that can take a task now. It raises `Unavailable` once there is no hope of any."""
 
     @abstractmethod
     def submit(self, slot: Any, task: bytes) -> Any:
@@ -60,13 +68,14 @@ class Workers(ABC):
         while (
             (running or (more and not stop())) and not stop.interrupted and stop.remaining > -GRACE
         ):
-            for slot in self.slots() if more and not stop() else []:
+            slots = self.slots()
+            for slot in slots if more and not stop() else []:
                 if slot not in running and (more := (entry := next(waiting, None)) is not None):
                     assert entry is not None
                     future = self.submit(slot, dumps(entry[1]))
                     future.add_done_callback(lambda _: finished.set())
                     running[slot] = (entry[0], future, time.monotonic())
-            if running:
+            if running or not slots:
                 finished.wait(0.05)
                 finished.clear()
             for slot, (position, future, began) in list(running.items()):
@@ -80,7 +89,7 @@ class Workers(ABC):
             return Lost(f"a worker hung for {timeout:g} s")
         try:
             result, error = cloudpickle.loads(future.result())
-        except Exception:  # _call catches the task's own, so this one comes from the machinery
+        except (Exception, CancelledError):  # _call catches the task's own
             self.abandon(slot, future, hung=False)
             return Lost("a worker died")
         if error is not None:
@@ -104,10 +113,23 @@ def dumps(value: Any) -> bytes:
         ) from error
 
 
+def loads(data: bytes) -> Any:
+    """Unpickle in a worker."""
+    try:
+        return cloudpickle.loads(data)
+    except (ImportError, AttributeError) as error:
+        raise Unavailable(
+            f"A worker cannot load the problem ({error}). Put your own modules on the workers' "
+            "PYTHONPATH."
+        ) from None
+
+
 def _call(task: bytes) -> bytes:
     with _ONE_AT_A_TIME:
         try:
-            return cloudpickle.dumps((cloudpickle.loads(task)(), None))
+            return cloudpickle.dumps((loads(task)(), None))
+        except SystemExit as error:
+            return cloudpickle.dumps((None, SearchError(f"A task called sys.exit({error.code}).")))
         except Exception as error:
             return cloudpickle.dumps((None, error))
 
@@ -147,6 +169,11 @@ class _Processes(Workers):
         self._executors: list[Any] = [None] * jobs
 
     def slots(self) -> list[Any]:
+        if multiprocessing.current_process().daemon:
+            raise Unavailable(
+                "A worker of multiprocessing.Pool may not start processes. Use one job in it, or "
+                "concurrent.futures.ProcessPoolExecutor in its place."
+            )
         return list(range(len(self._executors)))
 
     def submit(self, slot: Any, task: bytes) -> Any:
@@ -170,7 +197,7 @@ class _Processes(Workers):
             executor.shutdown(kill_workers=True)
 
     def close(self) -> None:
-        for slot in self.slots():
+        for slot in range(len(self._executors)):
             self.abandon(slot, None, hung=False)
 
 
@@ -192,21 +219,21 @@ class _Cluster(Workers):
                 "`dask scheduler`, and give its address as tcp://HOST:PORT."
             ) from None
         self._hung: set[str] = set()
+        self._last_seen = time.monotonic()
 
     def slots(self) -> list[Any]:
-        for _ in range(300):
-            try:
-                workers = [name for name in self._client.nthreads() if name not in self._hung]
-            except Exception as error:
-                raise SearchError(
-                    f"The dask scheduler was lost ({error}). Restart it, and resume."
-                ) from None
-            if workers:
-                return workers
-            time.sleep(0.1)
-        raise SearchError(
-            "The cluster has had no free worker for 30 s. Start one with `dask worker`."
-        )
+        try:
+            workers = [name for name in self._client.nthreads() if name not in self._hung]
+        except Exception as error:
+            raise Unavailable(f"The dask scheduler was lost ({error}). Restart it.") from None
+        if workers:
+            self._last_seen = time.monotonic()
+        elif time.monotonic() - self._last_seen > PATIENCE:
+            raise Unavailable(
+                f"The cluster has had no free worker for {PATIENCE:g} s. Start one with "
+                "`dask worker`."
+            )
+        return workers
 
     def submit(self, slot: Any, task: bytes) -> Any:
         return self._client.submit(
@@ -219,4 +246,5 @@ class _Cluster(Workers):
             self._hung.add(slot)
 
     def close(self) -> None:
-        self._client.close()
+        with suppress(Exception):  # a lost scheduler cannot be told
+            self._client.close()

@@ -12,6 +12,7 @@ from adversary.search.goal import Candidate, Goal, energies, padded
 from adversary.search.scan import Scan
 from controllers import Trajectory
 from controllers.checks import Array
+from controllers.exclusive import LOCK
 from controllers.graph.modes import Modes
 from controllers.graph.program import Program
 from controllers.loops.base import OVERFLOW, Loop
@@ -145,8 +146,7 @@ class BlackBoxArena(Arena):
 
 
 def arena_for(loop: Loop, goal: Goal) -> Arena:
-    return (
-        BlackBoxArena(loop, goal)
-        if loop.family == "black box"
-        else TracedArena(loop.with_graph(), goal)
-    )
+    if isinstance(loop, BlackBoxLoop):
+        return BlackBoxArena(loop, goal)
+    with LOCK:
+        return TracedArena(loop.with_graph(), goal)

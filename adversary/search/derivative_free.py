@@ -1,12 +1,12 @@
 """CMA-ES, for loops that have no gradients."""
 
-import warnings
 from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 
 from controllers.checks import Array
+from controllers.exclusive import quietly
 
 
 def minimise(
@@ -18,8 +18,7 @@ def minimise(
     stopped: Callable[[], bool] = lambda: False,
 ) -> None:
     """Feed batches of points to `losses`, which keeps what it needs of them."""
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore")  # cma warns on import and on flat fitness
+    with quietly():  # cma warns on import and on flat fitness
         import cma
 
         size = len(start)
@@ -37,7 +36,11 @@ def minimise(
         }
         # cma needs two dimensions or more.
         strategy = cma.CMAEvolutionStrategy(np.pad(start, (0, int(size == 1))), spread, options)
-        while strategy.countevals < evaluations and not strategy.stop() and not stopped():
+    while strategy.countevals < evaluations and not stopped():
+        with quietly():
+            if strategy.stop():
+                return
             points = strategy.ask()
-            values = np.nan_to_num(losses(np.array(points)[:, :size]), posinf=1e300)
+        values = np.nan_to_num(losses(np.array(points)[:, :size]), posinf=1e300)
+        with quietly():
             strategy.tell(points, values.tolist())

@@ -9,6 +9,7 @@ import ctypes
 import hashlib
 import os
 import platform
+import shlex
 import shutil
 import subprocess
 import sys
@@ -22,6 +23,7 @@ _FLAGS = [
     "-O1",
     "-march=native",
     "-ffp-contract=off",
+    "-fno-fast-math",
     "-fno-builtin",
     "-shared",
     "-fPIC",
@@ -95,20 +97,31 @@ void scan(long long batch, long long steps, double *carry, const double *in, dou
 
 def compile_scan(program: Program, carried: int) -> Any:
     """The compiled `scan`, or None if anything stands in the way."""
-    compiler = shutil.which(os.environ.get("CC") or "cc")
+    compiler = _compiler()
     if compiler is None or any(node.op == "erfinv" for node in program.nodes):
         return None
     source = _source(program, carried)
-    key = hashlib.sha256("\n".join([source, compiler, *_FLAGS, _processor()]).encode()).hexdigest()
+    key = hashlib.sha256("\n".join([source, *compiler, *_FLAGS, _processor()]).encode()).hexdigest()
     with contextlib.suppress(OSError, RuntimeError, subprocess.SubprocessError):
-        return _load(compiler, source, _cache() / f"{key[:32]}.so")
+        return _load(compiler, source, _cache(), key[:32])
     # The cache may be read-only or damaged.
     with (
         contextlib.suppress(OSError, subprocess.SubprocessError),
         tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as folder,
     ):
-        return _load(compiler, source, Path(folder, "scan.so"))
+        return _load(compiler, source, Path(folder), "scan")
     return None
+
+
+def _compiler() -> list[str] | None:
+    """$CC is a program, or a program with flags. Ours come later, and so prevail."""
+    setting = os.environ.get("CC") or "cc"
+    try:
+        program, *flags = [setting] if shutil.which(setting) else shlex.split(setting)
+    except ValueError:
+        return None
+    found = shutil.which(program)
+    return None if found is None else [os.path.abspath(found), *flags]
 
 
 def _source(program: Program, carried: int) -> str:
@@ -145,17 +158,27 @@ def _processor() -> str:
 
 
 def _cache() -> Path:
-    folder = Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache", "minimax-adversary")
+    """A relative path is ignored, as the XDG specification asks."""
+    home = Path(os.environ.get("XDG_CACHE_HOME", ""))
+    folder = (home if home.is_absolute() else Path.home() / ".cache") / "minimax-adversary"
+    if not folder.is_absolute():
+        raise OSError("there is no home folder")
     folder.mkdir(mode=0o700, parents=True, exist_ok=True)
     return folder
 
 
-def _load(compiler: str, source: str, library: Path) -> Any:
-    if not library.exists():
-        for old in sorted(library.parent.glob("*.so"), key=os.path.getmtime)[:-_KEPT]:
+def _named(key: str, library: Path) -> str:
+    """A library's name holds the hash of its content, since loading a damaged one can crash."""
+    return f"{key}-{hashlib.sha256(library.read_bytes()).hexdigest()[:32]}.so"
+
+
+def _load(compiler: list[str], source: str, cache: Path, key: str) -> Any:
+    library = next((f for f in cache.glob(f"{key}-*.so") if f.name == _named(key, f)), None)
+    if library is None:
+        for old in sorted(cache.glob("*.so"), key=os.path.getmtime)[:-_KEPT]:
             old.unlink(missing_ok=True)
-        with tempfile.TemporaryDirectory(dir=library.parent) as folder:
-            command = [compiler, *_FLAGS, "-x", "c", "-", "-o", "scan.so", "-lm"]
+        with tempfile.TemporaryDirectory(dir=cache) as folder:
+            command = [*compiler, *_FLAGS, "-x", "c", "-", "-o", "scan.so", "-lm"]
             subprocess.run(
                 command,
                 input=source.encode(),
@@ -164,7 +187,8 @@ def _load(compiler: str, source: str, library: Path) -> Any:
                 check=True,
                 timeout=60,
             )
-            os.replace(Path(folder, "scan.so"), library)
+            built = Path(folder, "scan.so")
+            library = built.replace(cache / _named(key, built))
     scan = ctypes.CDLL(str(library)).scan
     scan.argtypes, scan.restype = [ctypes.c_longlong] * 2 + [ctypes.c_void_p] * 3, None
     return scan

@@ -9,6 +9,7 @@ import numpy as np
 
 from adversary.search.native import compile_scan
 from controllers.checks import Array
+from controllers.exclusive import LOCK
 from controllers.graph.program import Program
 
 _MAX_COMPILED = 20_000  # instructions; past this a compiler takes many seconds
@@ -72,4 +73,5 @@ class Scan:
         return ca.Function("over_time", [carry, inputs], [carries[:, -1], outputs])
 
     def _make_machine(self, steps: int, batch: int) -> Any:
-        return self._over_time(steps).map(batch).buffer()
+        with LOCK:
+            return self._over_time(steps).map(batch).buffer()

@@ -87,7 +87,7 @@ def _covered(goal: Goal) -> tuple[float, float] | None:
 def _notes(
     goal: Goal, findings: Findings, replay: Replay, gamma: float | None, stop: Stop
 ) -> list[str]:
-    notes, cost = [], replay.trajectory.cost
+    notes, cost = [*findings.notes], replay.trajectory.cost
     quiet = len(cost) > 2 and cost[-1] <= 1e-12 * cost.sum()
     if stop.interrupted:
         notes.append("Interrupted: this is the best witness so far.")

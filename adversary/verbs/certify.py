@@ -6,7 +6,6 @@ from adversary.claim import Claim
 from adversary.evidence.proof import prove
 from adversary.problem import Problem, Snapshot
 from adversary.result import Result
-from controllers.certificates.search import kinds_for
 
 
 def certify(problem: Problem, gamma: float | None = None, *, least: bool = False) -> Result:
@@ -21,13 +20,14 @@ def certify(problem: Problem, gamma: float | None = None, *, least: bool = False
     found, notes = proof.certificate, [*snapshot.notes, *proof.notes]
     if gamma is None and (claimed := found or snapshot.certificate):
         claim = replace(claim, gamma=claimed.gamma)
-    holds = proof.covers(claim)
-    if not kinds_for(snapshot.loop.plant, snapshot.loop.controller):
-        notes.append("No certificate is known for this kind of loop. `gain` gives a lower bound.")
-    elif not holds and not as_given:
-        notes.append(
-            "No certificate was found, which proves nothing. `falsify` looks for a witness."
-        )
+    if shortfall := proof.shortfall(0.0):
+        found, notes = None, [*notes, shortfall]
+    holds = found is not None and proof.covers(claim)
+    if proof.obstacle is not None:
+        notes.append(proof.obstacle.text)
+    elif not holds and not as_given and not shortfall:
+        notes.append("No certificate was found at this γ, which proves nothing. Try `falsify`.")
+    notes += snapshot.loop.caveats()
     return Result(
         problem=problem,
         snapshot=snapshot,

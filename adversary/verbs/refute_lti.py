@@ -22,9 +22,9 @@ from controllers import (
     as_controller,
     checks,
 )
-from controllers.certificates.exact import exact, rational
+from controllers.exact import exact, rational
 from controllers.loops.base import Loop
-from controllers.systems import is_system
+from controllers.systems.convert import is_system
 
 HORIZON_LIMIT = 20_000
 
@@ -45,6 +45,8 @@ def refute_lti(controller: Any, gamma: float, *, max_horizon: int = HORIZON_LIMI
         MagnitudePlant(), _controller(controller), name="LTI controller on the magnitude integrator"
     ).snapshot()
     loop = problem.loop
+    if loop.controller.z0.any():
+        raise InputError("The theorem is about controllers that start at rest; leave z0 at 0.")
     sign, claim = bad_sign(loop.controller), Claim.of(loop, gamma)
     steps, reached = min(16, max_horizon), 0.0
     while True:
@@ -94,9 +96,9 @@ def bad_sign(controller: StateSpace | TransferFunction) -> int:
         n, d = (fmpq_poly([rational(c) for c in p[::-1]]) for p in (controller.num, controller.den))
     else:
         # det(zI − A + BC) = det(zI − A)·(1 + C(zI − A)⁻¹B)
-        A, B, C = (exact(matrix) for matrix in (controller.A, controller.B, controller.C))
+        A, B, C = (exact(controller.exactly(name)) for name in "ABC")
         d = A.charpoly()
-        n = (A - B * C).charpoly() + d * (rational(controller.D[0, 0]) - 1)
+        n = (A - B * C).charpoly() + d * (rational(controller.exactly("D")[0, 0]) - 1)
     common = n.gcd(d)
     product = (n // common)(1) * (d // common)(1)
     return int(product > 0) - int(product < 0)

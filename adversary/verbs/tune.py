@@ -18,6 +18,7 @@ from adversary.search.goal import Goal, padded
 from adversary.verbs.gain import gain
 from controllers import InputError, checks
 from controllers.checks import Array
+from controllers.exclusive import one_thread
 from controllers.loops.base import Loop
 
 _POOL = 40
@@ -115,7 +116,7 @@ def _against_pool(
         return 0.0, []
     goal = Goal.of(loop, *read_keywords(loop, None, keywords))
     arena = arena_for(loop, goal)
-    with np.errstate(all="ignore"):
+    with one_thread(), np.errstate(all="ignore"):
         found = [arena.best(np.array(pool), origin) for origin in range(len(goal.origins))]
     best = max(found, key=lambda candidate: candidate.score)
     return math.sqrt(max(best.score, 0)), [best.w]

@@ -3,8 +3,9 @@
 import math
 from abc import ABC, abstractmethod
 from dataclasses import dataclass, field
-from fractions import Fraction
-from typing import ClassVar
+from typing import ClassVar, NamedTuple
+
+import numpy as np
 
 from controllers import checks
 from controllers.checks import Array
@@ -32,6 +33,13 @@ class Check:
         return self.holds
 
 
+class Obstacle(NamedTuple):
+    """Why there is no certificate, and what to try. If `final`, none exists at any γ."""
+
+    text: str
+    final: bool = False
+
+
 class Certificate(ABC):
     """A claim that J ≤ V̄(0, y₀) at `gamma`, for all disturbances and horizons.
 
@@ -53,6 +61,7 @@ class Certificate(ABC):
             raise InputError(
                 f"A {self.kind} certificate needs {self.needs}. Remove it, or change the loop."
             )
+        checks.positive("The certificate's gamma", self.gamma)
         return self._check(plant, controller)
 
     @staticmethod
@@ -74,6 +83,15 @@ class Certificate(ABC):
         `deadline` is a reading of `time.monotonic` after which the search gives up.
         """
 
+    @classmethod
+    def obstacle(cls, plant: Plant, controller: Controller) -> Obstacle | None:
+        """What keeps `find` from succeeding on this loop, where that is known."""
+        return None
+
+    def exactly(self, name: str) -> np.ndarray:
+        """An attribute as a file must store it."""
+        return np.asarray(getattr(self, name))
+
     @abstractmethod
     def _check(self, plant: Plant, controller: Controller) -> Check: ...
 
@@ -84,9 +102,3 @@ class Certificate(ABC):
     @abstractmethod
     def pieces(self, plant: Plant, controller: Controller, run: Trajectory) -> dict[str, Array]:
         """The pieces of V̄ at each step of a run, in floating point. V̄ is their maximum."""
-
-
-def float_above(value: Fraction) -> float:
-    """The least double that is at least `value`."""
-    result = float(value)
-    return result if result >= value else math.nextafter(result, math.inf)

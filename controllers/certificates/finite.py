@@ -11,10 +11,12 @@ from typing import Any
 
 import numpy as np
 
+from controllers import checks
 from controllers.bisection import least
-from controllers.certificates.base import Certificate, Check, float_above
+from controllers.certificates.base import Certificate, Check, Obstacle
 from controllers.checks import Array
 from controllers.controller import Controller
+from controllers.exact import float_above
 from controllers.loops.finite import Machine
 from controllers.plant import Plant
 from controllers.plants.finite import FinitePlant
@@ -58,6 +60,21 @@ class FiniteCertificate(Certificate):
             return solve(gamma)
         best = least(solve, 1e-9)
         return best[1] if best else None
+
+    @classmethod
+    def obstacle(cls, plant: Any, controller: Controller) -> Obstacle | None:
+        graph = _Graph(plant, controller, np.zeros(1))
+        if not graph.closed:
+            return Obstacle(
+                f"The loop reaches more than {MAX_STATES:,} states. Use a smaller controller."
+            )
+        if graph.storage(checks.MAX_MAGNITUDE, ceiling=0) is None:
+            return Obstacle(
+                "The loop can keep paying cost with w = 0, or pays it at rest, so its gain is "
+                "infinite. Change the controller.",
+                final=True,
+            )
+        return None
 
     def bias(self, plant: Any, controller: Controller, x0: Array) -> float:
         graph = _Graph(plant, controller, x0)

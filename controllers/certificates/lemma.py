@@ -12,9 +12,10 @@ from fractions import Fraction
 
 from controllers import checks
 from controllers.bisection import least
-from controllers.certificates.base import Certificate, Check, float_above
+from controllers.certificates.base import Certificate, Check
 from controllers.checks import Array
 from controllers.controller import Controller
+from controllers.exact import float_above
 from controllers.information import InformationState
 from controllers.plant import Plant
 from controllers.trajectory import Trajectory

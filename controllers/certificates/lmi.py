@@ -11,15 +11,17 @@ have k in place of either index or of both. P_ij need not equal P_ji.
 
 import math
 import time
-import warnings
 from itertools import combinations_with_replacement, product
 from typing import Any
 
 import numpy as np
 
 from controllers import checks
-from controllers.certificates.base import Certificate, Check
-from controllers.certificates.exact import (
+from controllers.certificates.base import Certificate, Check, Obstacle
+from controllers.checks import Array
+from controllers.controller import Controller
+from controllers.errors import InputError
+from controllers.exact import (
     exact,
     gram,
     is_semidefinite,
@@ -28,9 +30,7 @@ from controllers.certificates.exact import (
     rational,
     rounded,
 )
-from controllers.checks import Array
-from controllers.controller import Controller
-from controllers.errors import InputError
+from controllers.exclusive import quietly
 from controllers.information import InformationState
 from controllers.plant import Plant
 from controllers.plants.model_set import ModelSet, per_model
@@ -103,6 +103,15 @@ class LMICertificate(Certificate):
                 return found
         return None
 
+    @classmethod
+    def obstacle(cls, plant: Any, controller: Any) -> Obstacle | None:
+        if plant.n_models**3 * (2 * plant.nx) ** 2 <= MAX_ENTRIES:
+            return None
+        return Obstacle(
+            f"The LMI for {plant.n_models} models of order {plant.nx} is past the search's size "
+            "limit. Use fewer models."
+        )
+
     def bias(self, plant: Plant, controller: Controller, x0: Array) -> float:
         return max(quadratic_above(P, x0) for row in self.P for P in row)
 
@@ -160,8 +169,7 @@ def solve_lmi(
     objective = g2 if gamma is None else sum(cp.trace(P[pair]) for pair in pairs)
     program = cp.Problem(cp.Minimize(objective), constraints)
     try:
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore")  # an inaccurate solution fails the exact check
+        with quietly():  # an inaccurate solution fails the exact check
             program.solve(cp.CLARABEL, time_limit=max(deadline - time.monotonic(), 0.01))
     except cp.SolverError:
         return None

@@ -7,11 +7,12 @@ from typing import Any
 import numpy as np
 
 from controllers import checks
-from controllers.certificates.base import Certificate, Check, float_above
+from controllers.certificates.base import Certificate, Check
 from controllers.certificates.boxes import Boxes
 from controllers.checks import Array
 from controllers.controller import Controller
 from controllers.errors import InputError
+from controllers.exact import float_above
 from controllers.information import InformationState
 from controllers.plant import Plant
 from controllers.trajectory import Trajectory

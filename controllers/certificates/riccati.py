@@ -1,67 +1,77 @@
-"""The bounded real lemma, for a linear plant under a linear controller: V̄ = s'Ps, s = (x, z).
+"""The bounded real lemma, for any loop whose graph is linear: V̄ = s'Ps, with s = (x, z).
 
-It holds when P ⪰ 0 and, for all s and w, cost(s) − γ²|w|² + (s⁺)'P s⁺ ≤ s'Ps.
+It holds when, for all w and all s that w can reach from rest,
+
+    s'Ps ≥ 0    and    cost(s) − γ²|w|² + (s⁺)'P s⁺ ≤ s'Ps.
+
+It gives a bias for another initial s only if both also hold on all that is reached from there.
 """
 
 import math
-import time
-import warnings
-from fractions import Fraction
 from typing import Any
 
 import numpy as np
-from flint import fmpq, fmpq_mat
+from flint import arb, arb_mat, fmpq_mat
 
 from controllers import checks
-from controllers.bisection import least
-from controllers.certificates.base import Certificate, Check
-from controllers.certificates.exact import (
+from controllers.certificates import bounded_real
+from controllers.certificates.base import Certificate, Check, Obstacle
+from controllers.checks import Array
+from controllers.controller import Controller
+from controllers.errors import InputError
+from controllers.exact import (
     exact,
+    fractions,
     gram,
     is_semidefinite,
     least_eigenvalue,
     quadratic_above,
     rational,
-    rounded,
+    table,
 )
-from controllers.checks import Array
-from controllers.controller import Controller
-from controllers.graph.rigorous import Evaluator
+from controllers.exclusive import precision
+from controllers.graph.linear import LinearStep, span
 from controllers.loops.traced import TracedLoop
 from controllers.plant import Plant
-from controllers.plants.linear import LinearPlant
-from controllers.policies.lti import StateSpace, TransferFunction
 from controllers.trajectory import Trajectory
 
-MAX_SIZE = 100  # states and disturbances together, for the search
+MAX_SIZE = 200  # states and disturbances together, for the search
 
 
 class RiccatiCertificate(Certificate):
-    """P is symmetric, with one row for each state of the plant and then of the controller."""
+    """P is symmetric, with one row for each state of the plant and then of the controller.
+
+    An ill-conditioned loop needs more digits than a double has, so P may hold Fractions.
+    """
 
     kind = "riccati"
-    needs = "a linear plant under an LTI controller"
+    needs = "a linear loop"
 
     def __init__(self, gamma: float, P: Any) -> None:
         super().__init__(gamma)
         self.P = checks.symmetric("P", P, len(checks.square("P", P)))
+        self._residue = checks.residue(P, self.P)
+
+    def exactly(self, name: str) -> np.ndarray:
+        return checks.restored(self.P, self._residue) if name == "P" else super().exactly(name)
 
     @staticmethod
     def applies(plant: Plant, controller: Controller) -> bool:
-        return type(plant) is LinearPlant and type(controller) in (StateSpace, TransferFunction)
+        return TracedLoop.of(plant, controller).linear is not None
 
-    def _check(self, plant: Any, controller: Controller) -> Check:
-        step, stage = _matrices(plant, controller)
-        n, size = step.nrows(), step.ncols()
-        P = exact(checks.matrix("P", self.P, n, n))
-        w = exact(np.eye(size - n, size, n))
-        supply = w.transpose() * w * rational(self.gamma) ** 2
+    def _check(self, plant: Plant, controller: Controller) -> Check:
+        step = _step(plant, controller)
+        checks.matrix("P", self.P, step.size, step.size)
+        return self._on(step, span(step.A, step.G)[0].transpose())
+
+    def _on(self, step: LinearStep, basis: fmpq_mat) -> Check:
+        """Both inequalities for s = basis·ξ, as forms in ξ and in (ξ, w)."""
+        P, r, nw = exact(self.exactly("P")), basis.ncols(), step.G.ncols()
+        s, w = basis * exact(np.eye(r, r + nw)), exact(np.eye(nw, r + nw, r))
+        supply = w.transpose() * w * rational(self.gamma) ** 2 - gram(s, step.Q)
         conditions = {
-            "P ⪰ 0": P,
-            "the dissipation inequality": gram(exact(np.eye(n, size)), P)
-            + supply
-            - stage
-            - gram(step, P),
+            "P ⪰ 0": gram(basis, P),
+            "the dissipation inequality": gram(s, P) + supply - gram(step.A * s + step.G * w, P),
         }
         failure = next((name for name, M in conditions.items() if not is_semidefinite(M)), None)
         return Check(failure, {name: least_eigenvalue(M) for name, M in conditions.items()})
@@ -69,67 +79,67 @@ class RiccatiCertificate(Certificate):
     @classmethod
     def find(
         cls,
-        plant: Any,
+        plant: Plant,
         controller: Controller,
         gamma: float | None = None,
         deadline: float = math.inf,
     ) -> "RiccatiCertificate | None":
-        n = plant.nx + controller.z0.size
-        if n + plant.nw > MAX_SIZE:
+        if _size(plant, controller) > MAX_SIZE:
             return None
-        step, stage = map(rounded, _matrices(plant, controller))
-        A, G, Q = step[:, :n], step[:, n:], stage[:n, :n]
-        if np.abs(np.linalg.eigvals(A)).max() >= 1:
-            return None
-        for room in (1e-8, 1e-6, 1e-4):
-            inflated = Q + room * (np.abs(Q).max() or 1.0) * np.eye(n)
-
-            def solve(gamma: float, Q: Array = inflated, room: float = room) -> Array | None:
-                if time.monotonic() > deadline:
-                    return None
-                return game_riccati(A, G, Q, -np.eye(plant.nw) * gamma**2 / (1 + room), plant.nw)
-
-            target, P = (gamma, solve(gamma)) if gamma else least(solve, room) or (0.0, None)
-            if P is None:
-                return None
-            found = cls(target, P)
+        for level, P in bounded_real.candidates(_step(plant, controller), gamma, deadline):
+            try:
+                found = cls(level, fractions(P))
+            except InputError:  # past the range of a double
+                continue
             if found.check(plant, controller):
                 return found
         return None
 
+    @classmethod
+    def obstacle(cls, plant: Plant, controller: Controller) -> Obstacle | None:
+        size = _size(plant, controller)
+        if unstable := bounded_real.instability(_step(plant, controller), size <= MAX_SIZE):
+            return unstable
+        if size > MAX_SIZE:
+            return Obstacle(
+                f"The loop has {size} states and disturbances, and the search for a Riccati "
+                f"certificate takes {MAX_SIZE}. Reduce the model, or give your own P."
+            )
+        return None
+
     def bias(self, plant: Plant, controller: Controller, x0: Array) -> float:
-        return quadratic_above(self.P, np.concatenate([x0, controller.z0]))
+        step, s = _step(plant, controller), np.concatenate([x0, controller.z0])
+        if s.any():
+            inputs = fmpq_mat(np.hstack([table(step.G), table(exact(s[:, None]))]).tolist())
+            basis = span(step.A, inputs)[0]
+            if basis != span(step.A, step.G)[0] and not self._on(step, basis.transpose()):
+                return math.inf
+        return quadratic_above(self.exactly("P"), s)
 
     def pieces(self, plant: Plant, controller: Controller, run: Trajectory) -> dict[str, Array]:
-        s = np.hstack([run.x, run.z[:-1]])
-        return {"s'Ps": np.einsum("ta,ab,tb->t", s, self.P, s) + run.running_objective(self.gamma)}
+        """The run's states are made again with more digits, as P may amplify their rounding."""
+        if self.bias(plant, controller, run.x[0]) == math.inf:
+            return {}
+        step, values = _step(plant, controller), []
+        with precision(bounded_real.BITS[-1]):
+            A, G, P = arb_mat(step.A), arb_mat(step.G), arb_mat(exact(self.exactly("P")))
+            s = arb_mat(exact(np.concatenate([run.x[0], controller.z0])[:, None]))
+            size = arb(0)
+            for w in [*run.w, np.zeros(plant.nw)]:
+                values.append(float(gram(s, P)[0, 0]))
+                s = (A * s + G * arb_mat(w[:, None].tolist())).mid()
+                size = max(size, *(abs(entry) for entry in s.entries()))
+        if size > 1e100:  # a mode that the cost does not see has swamped these digits too
+            return {}
+        return {"s'Ps": np.array(values) + run.running_objective(self.gamma)}
 
 
-def game_riccati(A: Array, B: Array, Q: Array, R: Array, nw: int) -> Array | None:
-    """The value matrix of a linear-quadratic game whose last nw inputs maximise, if it exists."""
-    from scipy.linalg import solve_discrete_are
-
-    try:
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore")  # ill-conditioning shows in the residual
-            P = solve_discrete_are(A, B, Q, R)
-            curvature = R + B.T @ P @ B
-            residual = Q + A.T @ P @ (A - B @ np.linalg.solve(curvature, B.T @ P @ A)) - P
-    except (np.linalg.LinAlgError, ValueError):
-        return None
-    size = np.abs(P).max()
-    solved = np.abs(residual).max() <= 1e-10 * size and np.linalg.eigvalsh(P)[0] >= -1e-10 * size
-    return P if solved and np.linalg.eigvalsh(curvature[-nw:, -nw:])[-1] < 0 else None
+def _size(plant: Plant, controller: Controller) -> int:
+    return plant.nx + np.size(controller.z0) + plant.nw
 
 
-def _matrices(plant: LinearPlant, controller: Controller) -> tuple[fmpq_mat, fmpq_mat]:
-    """The exact map (s, w) → s⁺ and the stage cost as a form in (s, w), read off the graph."""
-    loop = TracedLoop(plant, controller)
-    evaluate, size = Evaluator(loop.program, exact=True), loop.size + loop.nw
-    columns = [evaluate([Fraction(i == j) for i in range(size)]) for j in range(size)]
-    rows = [
-        [fmpq(*entry.as_integer_ratio()) for entry in row] for row in zip(*columns, strict=True)
-    ]
-    z = exact(plant.H) * exact(np.eye(plant.nx, size))
-    stage = gram(z, exact(plant.output_weight)) + gram(fmpq_mat(rows[-plant.nu :]), exact(plant.R))
-    return fmpq_mat(rows[: loop.size]), stage
+def _step(plant: Plant, controller: Controller) -> LinearStep:
+    step = TracedLoop.of(plant, controller).linear
+    if step is None:
+        raise InputError("A riccati certificate needs a linear loop. Use another kind.")
+    return step

@@ -10,15 +10,17 @@ import numpy as np
 
 from controllers import checks
 from controllers.checks import Array
+from controllers.exclusive import exclusive, precision
 from controllers.graph.modes import Modes
 from controllers.graph.program import Program
-from controllers.graph.rigorous import Evaluator, precision, round_down
+from controllers.graph.rigorous import Evaluator, round_down
 from controllers.graph.solver import ipopt
-from controllers.graph.tracing import call, column, function, literal
+from controllers.graph.tracing import call, column, function, literal, unfolded
 from controllers.information import hypotheses_of, symbolic_initial, symbolic_update
 from controllers.plant import Plant
 from controllers.plants.finite import FinitePlant
 
+_BITS = 512
 _CONDITIONS = ("V̄ ≥ V₀", "B V̄ ≤ V̄")
 
 
@@ -37,6 +39,7 @@ class Violation:
     v: Array | None = None
 
 
+@exclusive()
 def find_violation(
     plant: Plant,
     value: Callable[..., Any],
@@ -68,7 +71,8 @@ def find_violation(
         samples[:, count] = rng.integers(plant.n_states, size=len(samples))
         samples[:, count + 1] = rng.choice(plant.disturbances, len(samples))
     free = ca.SX.sym("free", limit.size)
-    evaluate = Evaluator(Program.of(excess))
+    with precision(_BITS):
+        evaluate = Evaluator(Program.of(excess))
     for which, condition in enumerate(_CONDITIONS):
         objective = ca.Function("objective", [free], [excess(*point_of(free))[which]])
         scores = np.nan_to_num(objective.map(len(samples))(samples.T).full().ravel(), nan=-np.inf)
@@ -80,7 +84,7 @@ def find_violation(
         best = Violation("undecided")
         for candidate in candidates:
             r, y, v = (part.full().ravel() for part in point_of(candidate))
-            with precision(512):
+            with precision(_BITS):
                 ball = evaluate([evaluate.number(e) for e in (*r, *y, *v)])[which]
                 proven = ball if isinstance(ball, float) else round_down(ball)
             if proven > (best.excess or 0):
@@ -100,10 +104,11 @@ def _functions(
     with literal():
         bound = function("value", [r, y], [column("value", call("value", value, r, y), 1)])
         eta = function("policy", [r, y], [column("policy", call("policy", policy, r, y), plant.nu)])
-        u = eta(r, y)
+        u = unfolded(eta(r, y), r)
         y_next = hypotheses.observe(y, u, v)
         r_next = ca.vertcat(*symbolic_update(plant, gamma, r, y_next, y, u))
-        excesses = ca.vertcat(ca.mmax(r) - bound(r, y), bound(r_next, y_next) - bound(r, y))
+        now, after = unfolded(bound(r, y), r), bound(unfolded(r_next, r), y_next)
+        excesses = ca.vertcat(ca.mmax(r) - now, after - now)
         seen = hypotheses.observation_of(x, plant.graph.sensor(x))
         possible = r + symbolic_initial(hypotheses, seen)
         measured = plant.graph.sensor(plant.graph.dynamics(x, eta(possible, seen), w, 0))

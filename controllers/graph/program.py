@@ -1,5 +1,6 @@
 """A CasADi Function as a plain list of scalar operations."""
 
+import math
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -18,6 +19,8 @@ _OTHERS = (
 )
 _JUMPS = {"lt", "le", "eq", "ne", "not", "and", "or", "if_else_zero", "sign", "copysign"}
 _JUMPS |= {"floor", "ceil", "fmod", "remainder"}
+_PARTIAL = {"div", "inv", "pow", "fmod", "remainder", "sqrt", "log", "log1p"}
+_PARTIAL |= {"asin", "acos", "acosh", "atanh", "erfinv"}
 CODES = {name: getattr(ca, "OP_" + name.upper()) for name in [*SMOOTH, *_OTHERS]}
 _NAMES = {code: name for name, code in CODES.items()} | {ca.OP_CONSTPOW: "pow"}
 _IDENTITIES = (ca.OP_ASSIGN, ca.OP_LIFT, ca.OP_PRINTME)
@@ -45,14 +48,23 @@ class Program:
         return any(node.op in _JUMPS for node in self.nodes)
 
     @staticmethod
-    def of(function: ca.Function) -> "Program":
-        """Read an SX Function with dense inputs and outputs, merging repeated operations."""
+    def of(function: ca.Function, *, all_finite: bool = False) -> "Program":
+        """Read an SX Function with dense inputs and outputs, merging repeated operations.
+
+        0·a and a − a become 0 only if no value can be NaN or infinite, or `all_finite` says so.
+        """
+        program, builder = Program._read(function, True)
+        exact = all_finite or not builder.dropped or builder.is_total()
+        return program if exact else Program._read(function, False)[0]
+
+    @staticmethod
+    def _read(function: ca.Function, drop_zeros: bool) -> tuple["Program", "_Builder"]:
         first_input, first_output = [0], [0]
         for i in range(function.n_in()):
             first_input.append(first_input[-1] + function.nnz_in(i))
         for i in range(function.n_out()):
             first_output.append(first_output[-1] + function.nnz_out(i))
-        builder = _Builder(first_input[-1])
+        builder = _Builder(first_input[-1], drop_zeros)
         outputs = [0] * first_output[-1]
         work: dict[int, int] = {}
         for k in range(function.n_instructions()):
@@ -70,13 +82,14 @@ class Program:
                 work[target[0]] = builder.apply(_NAMES[code], tuple(work[i] for i in source))
             else:
                 raise InputError(f"CasADi operation {code} is not supported; use a black box.")
-        return _pruned(builder.nodes, first_input[-1], outputs)
+        return _pruned(builder.nodes, first_input[-1], outputs), builder
 
 
 class _Builder:
     """Collects nodes, applying only those simplifications that are exact."""
 
-    def __init__(self, n_inputs: int) -> None:
+    def __init__(self, n_inputs: int, drop_zeros: bool) -> None:
+        self.drop_zeros, self.dropped = drop_zeros, False
         self.nodes = [Node("input", (), i) for i in range(n_inputs)]
         self.index: dict[Node, int] = {}
         self.zero, self.one, self.two = (self.constant(value) for value in (0.0, 1.0, 2.0))
@@ -90,6 +103,19 @@ class _Builder:
     def constant(self, value: float) -> int:
         return self.add(Node("const", (), value))
 
+    def is_total(self) -> bool:
+        """Whether finite inputs make every value finite, in exact arithmetic."""
+        for op, args, value in self.nodes:
+            if op in _PARTIAL:
+                last = self.nodes[args[-1]]
+                whole_power = op == "pow" and last.value >= 0 and last.value % 1 == 0
+                divisor = op in ("div", "fmod", "remainder") and last.value != 0
+                if not (last.op == "const" and (whole_power or divisor)):
+                    return False
+            elif math.isinf(value):
+                return False
+        return True
+
     def apply(self, op: str, args: tuple[int, ...]) -> int:
         a, b = args[0], args[-1]
         if (op == "pow" and b == self.two) or (op == "mul" and a == b):
@@ -101,7 +127,9 @@ class _Builder:
             if neutral in args:
                 return b if a == neutral else a
             args = tuple(sorted(args))
-        if (op in ("mul", "if_else_zero") and self.zero in args) or (op == "sub" and a == b):
+        vanishes = (op == "mul" and self.zero in args) or (op == "sub" and a == b)
+        self.dropped |= vanishes
+        if (vanishes and self.drop_zeros) or (op in ("if_else_zero", "sq") and self.zero in args):
             return self.zero
         if (op, b) in (("sub", self.zero), ("div", self.one)):
             return a

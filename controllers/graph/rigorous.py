@@ -6,27 +6,16 @@ encloses the true one. More precision makes the balls narrower.
 
 import math
 import operator
-from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Callable, Sequence
 from fractions import Fraction
 from typing import Any
 
-from flint import arb, ctx
+from flint import arb
 
 from controllers.graph.program import SMOOTH, Program
 
 Operation = Callable[..., Any]
 _NAN, _EITHER = arb("nan"), arb(0.5, 0.5)
-
-
-@contextmanager
-def precision(bits: int) -> Iterator[None]:
-    """Work with this many bits."""
-    before, ctx.prec = ctx.prec, bits
-    try:
-        yield
-    finally:
-        ctx.prec = before
 
 
 def round_down(value: arb) -> float:
@@ -47,10 +36,10 @@ def _operations(number: type) -> dict[str, Operation]:
     zero, one = number(0), number(1)
 
     def truth(yes: bool, no: bool) -> Any:
-        return one if yes else zero if no else _EITHER
+        return one if yes else zero if no else _EITHER if number is arb else math.nan
 
     def nonzero(a: Any) -> Any:
-        return truth(a != 0, a == 0)
+        return truth(a > 0 or a < 0, a == 0)
 
     def sign(a: Any) -> Any:
         return truth(a > 0, a <= 0) - truth(a < 0, a >= 0)
@@ -85,14 +74,18 @@ def _operations(number: type) -> dict[str, Operation]:
         "pow": power,
         "lt": lambda a, b: truth(a < b, a >= b),
         "le": lambda a, b: truth(a <= b, a > b),
-        "eq": lambda a, b: truth(a == b, a != b),
-        "ne": lambda a, b: truth(a != b, a == b),
-        "not": lambda a: truth(a == 0, a != 0),
+        "eq": lambda a, b: truth(a == b, a < b or a > b),
+        "ne": lambda a, b: truth(a < b or a > b, a == b),
+        "not": lambda a: one - nonzero(a),
         "and": lambda a, b: nonzero(a) * nonzero(b),
         "or": lambda a, b: nonzero(nonzero(a) + nonzero(b)),
-        "if_else_zero": lambda c, a: zero if c == 0 else a if c != 0 else _hull(zero, a),
-        "fmax": lambda a, b: a if a >= b else b if b >= a else arb(a).max(b),
-        "fmin": lambda a, b: a if a <= b else b if b <= a else arb(a).min(b),
+        "if_else_zero": lambda c, a: zero if c == 0 else a if c > 0 or c < 0 else _hull(zero, a),
+        "fmax": lambda a, b: (
+            a if a >= b else b if b >= a else arb(a).max(b) if number is arb else math.nan
+        ),
+        "fmin": lambda a, b: (
+            a if a <= b else b if b <= a else arb(a).min(b) if number is arb else math.nan
+        ),
         "sign": sign,
         "copysign": lambda a, b: abs(a) * (1 - 2 * truth(b < 0, b >= 0)),
         "floor": floor,
@@ -102,11 +95,14 @@ def _operations(number: type) -> dict[str, Operation]:
     }
 
 
-def _hull(a: arb, b: Any) -> arb:
+def _hull(a: Any, b: Any) -> Any:
+    """Both branches. In fractions, only an undefined condition is undecided."""
+    if not isinstance(a, arb):
+        return math.nan
     return _NAN if isinstance(b, float) else a.union(b)
 
 
-def _extended(op: str, operation: Operation) -> Operation:
+def _extended(op: str, operation: Operation, undefined: Any) -> Operation:
     """Let an operation take ±∞, which is kept as a Python float because arb loses its sign."""
     if op in ("lt", "le", "eq", "ne", "if_else_zero", "fmax", "fmin", "neg", "fabs", "sign"):
         return operation
@@ -120,12 +116,12 @@ def _extended(op: str, operation: Operation) -> Operation:
         if op in ("mul", "twice", "sq") or (op == "div" and not isinstance(args[1], float)):
             signs = [1.0 if a > 0 else -1.0 if a < 0 else math.nan for a in args]
             result = math.inf * (abs(signs[0]) if op == "sq" else math.prod(signs))
-        return result if math.isinf(result) else _NAN
+        return result if math.isinf(result) else undefined
 
     return apply
 
 
-_FRACTIONS = _operations(Fraction)
+FRACTIONS = _operations(Fraction)
 _BALLS = (
     _operations(arb)
     | {name: getattr(arb, name) for name in SMOOTH}
@@ -135,35 +131,50 @@ _BALLS = (
 
 def is_rational(program: Program) -> bool:
     """Whether the program can be evaluated in fractions."""
-    return all(node.op in _FRACTIONS or not node.args for node in program.nodes)
+    return all(node.op in FRACTIONS or not node.args for node in program.nodes)
 
 
 class Evaluator:
-    """Maps a flat list of inputs to a flat list of outputs, as balls or as fractions."""
+    """Maps a flat list of inputs to a flat list of outputs, as balls or as fractions.
+
+    Constants are combined once, at the precision in force when it is built.
+    """
 
     def __init__(self, program: Program, *, exact: bool = False) -> None:
         self._type = Fraction if exact else arb
-        table: dict[str, Operation] = _FRACTIONS if exact else _BALLS
+        table: dict[str, Operation] = FRACTIONS if exact else _BALLS
         if any(math.isinf(node.value) for node in program.nodes):
-            table = {op: _extended(op, operation) for op, operation in table.items()}
+            table = {
+                op: _extended(op, operation, math.nan if exact else _NAN)
+                for op, operation in table.items()
+            }
         self._program = program
         self._values = [self.number(node.value) for node in program.nodes]
-        self._steps = [
+        steps = [
             (i, table[node.op], node.args[0], node.args[1] if len(node.args) > 1 else -1)
             for i, node in enumerate(program.nodes)
             if node.args
         ]
+        varying = set(range(program.n_inputs))
+        for i, _, a, b in steps:
+            if a in varying or b in varying:
+                varying.add(i)
+        self._steps = [step for step in steps if step[0] in varying]
+        self._run([step for step in steps if step[0] not in varying])
 
     def number(self, value: float) -> Any:
         """A double as one of this evaluator's numbers, exactly."""
         return float(value) if math.isinf(value) else self._type(float(value))
 
     def __call__(self, inputs: Sequence[Any]) -> list[Any]:
+        self._values[: self._program.n_inputs] = inputs
+        self._run(self._steps)
+        return [self._values[i] for i in self._program.outputs]
+
+    def _run(self, steps: list[tuple[int, Operation, int, int]]) -> None:
         values = self._values
-        values[: self._program.n_inputs] = inputs
-        for i, operation, a, b in self._steps:
+        for i, operation, a, b in steps:
             try:
                 values[i] = operation(values[a]) if b < 0 else operation(values[a], values[b])
             except ZeroDivisionError:  # harmless in a branch that is not taken
                 values[i] = math.nan
-        return [values[i] for i in self._program.outputs]

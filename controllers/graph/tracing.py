@@ -1,15 +1,17 @@
 """Trace users' callables into CasADi Functions."""
 
-import warnings
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from fractions import Fraction
 from typing import Any
 
 import casadi as ca
 import numpy as np
 
 from controllers.errors import InputError
+from controllers.exclusive import LOCK, quietly
 
+_DIGIT = 50  # bits
 BLACK_BOX_HINT = "Code that CasADi cannot trace can run as a BlackBoxController or BlackBoxPlant."
 
 
@@ -20,12 +22,42 @@ def literal() -> Iterator[None]:
     By default CasADi turns 0.1 * (0.3 * x) into a rounded constant times x, and the rigorous
     replay would then prove a slightly different loop.
     """
-    before = ca.GlobalOptions.getSimplificationOnTheFly()
-    ca.GlobalOptions.setSimplificationOnTheFly(False)
-    try:
-        yield
-    finally:
-        ca.GlobalOptions.setSimplificationOnTheFly(before)
+    with LOCK:
+        before = ca.GlobalOptions.getSimplificationOnTheFly()
+        ca.GlobalOptions.setSimplificationOnTheFly(False)
+        try:
+            yield
+        finally:
+            ca.GlobalOptions.setSimplificationOnTheFly(before)
+
+
+def unfolded(values: Any, symbol: ca.SX) -> ca.SX:
+    """The same values, with each constant tied to a symbol so that CasADi cannot fold it.
+
+    Even under `literal`, CasADi rounds an operation on constants to a double. The tie is exactly 0
+    whatever the symbol's value, and every reading of the graph drops it.
+    """
+    tie = ca.SX.binary(ca.OP_IF_ELSE_ZERO, symbol[0], ca.SX(0))
+    entries = ca.vertsplit(ca.SX(values))
+    return ca.vertcat(ca.SX(0, 1), *(tie + e if e.is_constant() else e for e in entries))
+
+
+def _fraction(value: Fraction, symbol: ca.SX) -> ca.SX:
+    """A fraction as an expression in doubles."""
+
+    def mantissa(whole: int) -> ca.SX:
+        """whole / 2**bit_length, by Horner's rule on its digits."""
+        padding = -whole.bit_length() % _DIGIT
+        whole, result = whole << padding, unfolded(0, symbol)
+        while whole:
+            whole, digit = divmod(whole, 2**_DIGIT)
+            result = (result + float(digit)) * 2.0**-_DIGIT
+        return result
+
+    top, bottom = abs(value.numerator), value.denominator
+    shift = top.bit_length() - bottom.bit_length()
+    ratio = mantissa(top) / mantissa(bottom) * (-1.0 if value < 0 else 1.0)
+    return ratio * 2.0 ** (shift // 2) * 2.0 ** (shift - shift // 2)
 
 
 def call(name: str, function: Callable[..., Any], *arguments: Any) -> Any:
@@ -33,15 +65,14 @@ def call(name: str, function: Callable[..., Any], *arguments: Any) -> Any:
     if not callable(function):
         raise InputError(f"{name} must be a function, but it is {type(function).__name__}.")
     try:
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore", FutureWarning)  # CasADi's notice on NumPy calls
+        with quietly(FutureWarning):  # CasADi's notice on NumPy calls
             if isinstance(function, ca.Function):
                 _check_inputs(name, function, arguments)
                 function = function.expand() if function.is_a("MXFunction") else function
             return function(*arguments)
     except InputError:
         raise
-    except Exception as error:
+    except (Exception, SystemExit) as error:
         if "truth value" in str(error):
             raise InputError(
                 f"{name} uses a Python `if`, `and`, `or`, `min` or `max` on a symbol. Write "
@@ -110,8 +141,14 @@ def function(name: str, inputs: list[ca.SX], outputs: list[ca.SX]) -> ca.Functio
 
 
 def times(coefficients: np.ndarray, vector: ca.SX) -> ca.SX:
-    """A constant matrix times a symbolic vector, without the products by zero."""
-    return ca.densify(ca.mtimes(ca.sparsify(ca.DM(np.atleast_2d(coefficients))), vector))
+    """A matrix of doubles or fractions times a symbolic vector, without the products by zero."""
+    matrix = np.atleast_2d(coefficients)
+    doubles = matrix.astype(float)
+    longer = np.asarray(matrix != doubles, dtype=bool)
+    result = ca.densify(ca.mtimes(ca.sparsify(ca.DM(np.where(longer, 0, doubles))), vector))
+    for i, j in np.argwhere(longer).tolist():
+        result[i] += _fraction(matrix[i, j], vector) * vector[j]
+    return result
 
 
 def pick(index: ca.SX, options: list[Any]) -> ca.SX:

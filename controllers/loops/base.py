@@ -69,6 +69,11 @@ class Loop(ABC):
     def structure(self) -> Any:
         """JSON data that tells this loop from others, or None if nothing shows its inside."""
 
+    def caveats(self, run: Trajectory | None = None) -> list[str]:
+        """What a result must say of how this loop was made, given the run that it shows."""
+        notes = [*self.plant.caveats, *getattr(self.controller, "caveats", ())]
+        return notes + self.plant.audit(self.controller, run)
+
     def states_measuring(self, y: Any) -> list[Array]:
         """The initial states of the plant whose measurement is y."""
         if not isinstance(self.plant, Plant):

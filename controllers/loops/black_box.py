@@ -44,7 +44,7 @@ class BlackBoxLoop(Loop):
             raise
         except _NotFinite:
             failure = "NaN or infinity"
-        except Exception as error:
+        except (Exception, SystemExit) as error:
             failure = f"{type(error).__name__}: {error}"[:200]
         if not rows:
             return None, failure

@@ -9,8 +9,9 @@ from typing import Any, NamedTuple
 from flint import arb, fmpq
 
 from controllers.checks import Array
+from controllers.exclusive import precision
 from controllers.graph.program import Program
-from controllers.graph.rigorous import Evaluator, is_rational, precision
+from controllers.graph.rigorous import Evaluator, is_rational
 from controllers.loops.base import OVERFLOW
 
 _BITS = 256
@@ -31,7 +32,7 @@ class _Patience:
 
 
 def enclose(
-    program: Program, start: Array, w: Array, stopped: Callable[[], bool] | None
+    program: Program, start: Array, nx: int, w: Array, stopped: Callable[[], bool] | None
 ) -> tuple[list[list[float]], list[arb]]:
     """Each step's outputs, rounded, and its cost. The precision rises until the balls stay tight.
 
@@ -42,7 +43,7 @@ def enclose(
 
     def attempt(exact: bool) -> _Steps:
         with precision(_BITS if exact else bits):
-            return _run(Evaluator(program, exact=exact), start.tolist(), inputs, patience)
+            return _run(Evaluator(program, exact=exact), start.tolist(), nx, inputs, patience)
 
     best = attempt(False)
     while (
@@ -68,6 +69,7 @@ class _Steps(NamedTuple):
 def _run(
     evaluate: Evaluator,
     start: list[float],
+    nx: int,
     inputs: list[list[float]],
     patience: _Patience,
 ) -> _Steps:
@@ -86,7 +88,9 @@ def _run(
         if cost > OVERFLOW - total:
             return _Steps(rows, costs, True)
         total += row[size]
-        if not (cost.is_finite() and cost.rad() <= _TIGHT * total + math.ulp(0)):
+        # A controller's state may be NaN where it is not used. The plant's signals may not.
+        defined = all(abs(value) < math.inf for value in (*state[:nx], *outputs[size:]))
+        if not (defined and cost.rad() <= _TIGHT * total + math.ulp(0)):
             return _Steps(rows, costs, False)
         rows.append(row)
         costs.append(cost)

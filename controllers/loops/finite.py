@@ -42,7 +42,10 @@ class FiniteLoop(TracedLoop):
             )
         run = super().replay(x0, model, w, stopped)
         if run.trajectory is not None:
-            indices("The controller's output", run.trajectory.u, self.plant.n_controls)
+            machine, listed = Machine(self.plant, self.controller), self.disturbances.tolist()
+            state = machine.start(x0)
+            for value in [*run.trajectory.w[:, 0], 0]:
+                state = machine.step(state)[1][listed.index(value)]
         return run
 
 
@@ -68,6 +71,12 @@ class Machine:
         """The stage cost, and the next state under each disturbance."""
         x, z = state
         u, *z_next = self._evaluate([*z, Fraction(int(self.plant.measurements[x]))])
+        if isinstance(u, Fraction) and u.denominator != 1:
+            raise InputError(
+                f"The controller's output is {round(u)} {float(u - round(u)):+.3g} in exact "
+                "arithmetic, and a finite plant takes whole numbers only. Round it with "
+                "casadi.floor(u + 0.5), or write a TableController."
+            )
         control = indices("The controller's output", np.array([float(u)]), self.plant.n_controls)[0]
         following = [(int(i), tuple(z_next)) for i in self.plant.transitions[x, control]]
         return Fraction(self.plant.costs[x, control]), following

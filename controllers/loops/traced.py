@@ -11,9 +11,11 @@ from controllers import checks
 from controllers.checks import Array
 from controllers.controller import Controller
 from controllers.errors import InputError
+from controllers.exclusive import LOCK
 from controllers.graph.degrees import state_degrees
+from controllers.graph.linear import LinearStep
 from controllers.graph.program import Program
-from controllers.graph.tracing import literal
+from controllers.graph.tracing import literal, unfolded
 from controllers.loops.base import Family, Loop, Run
 from controllers.loops.enclosure import enclose
 from controllers.plant import Plant
@@ -42,13 +44,22 @@ class TracedLoop(Loop):
         x, z = ca.SX.sym("x", plant.nx), ca.SX.sym("z", self.z0.size)
         w, model = ca.SX.sym("w", plant.nw), ca.SX.sym("model", int(plant.n_models > 1))
         with literal():
-            y = plant.graph.sensor(x)
+            y = unfolded(plant.graph.sensor(x), x)
             u, z_next = law(z, y)
+            u = unfolded(u, x)
             x_next = plant.graph.dynamics(x, u, w, model if model.numel() else 0)
             outputs = [ca.vertcat(x_next, z_next, model), plant.graph.cost(x, u), y, u]
             outputs = [ca.densify(output) for output in outputs]
             self.function = ca.Function("loop", [ca.vertcat(x, z, model), w], outputs)
         self.size: int = self.function.numel_in(0)
+        self.controller.closes = self
+
+    @staticmethod
+    def of(plant: Plant, controller: Controller) -> "TracedLoop":
+        """The loop of these parts. A loop's own copies lead back to it, with its readings."""
+        known = controller.closes
+        same = known is not None and known.plant is plant and known.controller is controller
+        return known if same else TracedLoop(plant, controller)
 
     def state(self, x0: Array, model: int | None = None) -> Array:
         """The loop's initial state."""
@@ -57,12 +68,18 @@ class TracedLoop(Loop):
     def simplified_step(self) -> ca.Function:
         """(state, w) → (next state, stage cost), simplified by CasADi, so not for a replay."""
         state, w = ca.SX.sym("state", self.size), ca.SX.sym("w", self.nw)
-        outputs = self.function(state, w)[:2]
-        return ca.Function("step", [state, w], [ca.densify(output) for output in outputs])
+        with LOCK:
+            outputs = self.function(state, w)[:2]
+            return ca.Function("step", [state, w], [ca.densify(output) for output in outputs])
 
     @cached_property
     def program(self) -> Program:
         return Program.of(self.function)
+
+    @cached_property
+    def linear(self) -> LinearStep | None:
+        """Its exact matrices, if it is linear with a quadratic cost, however it was written."""
+        return LinearStep.of(self.program, self.size)
 
     @cached_property
     def family(self) -> Family:
@@ -77,7 +94,7 @@ class TracedLoop(Loop):
         self, x0: Array, model: int | None, w: Array, stopped: Callable[[], bool] | None = None
     ) -> Run:
         start = self.state(x0, model)
-        rows, costs = enclose(self.program, start, w, stopped)
+        rows, costs = enclose(self.program, start, self.nx, w, stopped)
         if not rows:
             return Run(None, [])
         table = np.array(rows)
@@ -87,7 +104,8 @@ class TracedLoop(Loop):
         return Run(Trajectory(w[: len(rows) - 1], x, y, u, z, cost[:, 0]), costs)
 
     def structure(self) -> Any:
-        return [self.program.nodes, self.program.outputs, self.z0.tolist()]
+        program = Program.of(self.function, all_finite=True)
+        return [program.nodes, program.outputs, self.z0.tolist()]
 
     def with_graph(self) -> Self:
         return self

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from controllers import checks
 from controllers.errors import InputError
-from controllers.graph.tracing import pick
+from controllers.graph.tracing import pick, unfolded
 from controllers.hypotheses import Hypotheses, Link
 from controllers.plant import Plant
 
@@ -75,6 +75,7 @@ class _States(Hypotheses):
 
     def links(self, seen_next: ca.SX, seen: ca.SX, u: ca.SX) -> Iterable[Link]:
         sources, targets = self.states(seen), self.states(seen_next)
+        energies = [ca.sumsqr(unfolded(w, seen)) for w in self.plant.disturbances.tolist()]
         for (j, control, k), i in np.ndenumerate(self.plant.transitions):
             possible = sources[j][1] * targets[i][1] * (u == control)
-            yield Link(int(i), j, ca.SX(self.plant.disturbances[k] ** 2), possible)
+            yield Link(int(i), j, energies[k], possible)

@@ -11,7 +11,10 @@ from controllers.plant import Plant
 
 
 class LinearPlant(Plant):
-    """x⁺ = Ax + Bu + Gw and y = Cx, with cost (Hx)'Q(Hx) + u'Ru. G, C and H default to I."""
+    """x⁺ = Ax + Bu + Gw and y = Cx, with cost (Hx)'Q(Hx) + u'Ru. G, C and H default to I.
+
+    Entries of A, B, G, C and H that are Fractions stay exact. The attributes hold their doubles.
+    """
 
     defined_by = (*Plant.defined_by, "A", "B", "G", "C", "H", "output_weight")
 
@@ -34,9 +37,11 @@ class LinearPlant(Plant):
         self.C = np.eye(n) if C is None else checks.matrix("C", C, columns=n)
         self.H = np.eye(n) if H is None else checks.matrix("H", H, columns=n)
         self.output_weight = checks.weight("Q", Q, len(self.H))
+        self._keep_exact(A=A, B=B, G=G, C=C, H=H)
+        A, B, G, C = map(self.exactly, "ABGC")
         super().__init__(
-            lambda x, u, w: times(self.A, x) + times(self.B, u) + times(self.G, w),
-            None if np.array_equal(self.C, np.eye(n)) else lambda x: times(self.C, x),
+            lambda x, u, w: times(A, x) + times(B, u) + times(G, w),
+            None if np.array_equal(C, np.eye(n)) else lambda x: times(C, x),
             n,
             self.B.shape[1],
             self.G.shape[1],
@@ -46,5 +51,5 @@ class LinearPlant(Plant):
         )
 
     def _trace_cost(self, output: Any, x: ca.SX, u: ca.SX) -> ca.SX:
-        z = times(self.H, x)
+        z = times(self.exactly("H"), x)
         return ca.dot(z, times(self.output_weight, z)) + ca.dot(u, times(self.R, u))

@@ -1,23 +1,37 @@
 """Continuous-time plants, sampled with Runge-Kutta steps."""
 
+import math
 from collections.abc import Callable
 from typing import Any
 
 import casadi as ca
+import numpy as np
 
 from controllers import checks
-from controllers.graph.tracing import call, column
+from controllers.checks import Array
+from controllers.errors import InputError
+from controllers.exclusive import LOCK
+from controllers.graph.tracing import call, column, function, literal
 from controllers.plant import Plant, dimensions
+from controllers.trajectory import Trajectory
+
+MAX_SUBSTEPS = 1000
+_FINER = 4
+_ASTRAY = 0.05  # of a state's size: a step that errs by more is suspected of instability
+_SUSPECTS = 50  # steps on either side of the first such
+_CLOSE = 0.01
+_SCOPE = "The result is proven for the sampled model, not for the differential equation"
 
 
 class SampledPlant(Plant):
     """dx/dt = derivative(x, u, w), with u and w held for a period dt.
 
     A period takes `substeps` classical Runge-Kutta steps. Witnesses are proven for this sampled
-    model, not for the differential equation. Other keywords go to `Plant`.
+    model, not for the differential equation, and compared with a finer integration. Other keywords
+    go to `Plant`.
     """
 
-    caveats = ("The witness is proven for the sampled model, not for the differential equation.",)
+    defined_by = (*Plant.defined_by, "substeps")
 
     def __init__(
         self,
@@ -31,18 +45,85 @@ class SampledPlant(Plant):
         substeps: int = 1,
         **options: Any,
     ) -> None:
-        h = checks.positive("The period dt", dt) / checks.count("substeps", substeps, 1, 1000)
+        self.substeps = checks.count("substeps", substeps, 1, MAX_SUBSTEPS)
+        self._h = checks.positive("The period dt", dt) / self.substeps
+
+        def slope(x: ca.SX, u: ca.SX, w: ca.SX) -> ca.SX:
+            name = "The plant's derivative"
+            return column(name, call(name, derivative, x, u, w), self.nx)
 
         def step(x: ca.SX, u: ca.SX, w: ca.SX) -> ca.SX:
-            def slope(at: ca.SX) -> ca.SX:
-                name = "The plant's derivative"
-                return column(name, call(name, derivative, at, u, w), self.nx)
-
             for _ in range(substeps):
-                k1 = slope(x)
-                k2 = slope(x + h / 2 * k1)
-                k3 = slope(x + h / 2 * k2)
-                x = x + h / 6 * (k1 + 2 * k2 + 2 * k3 + slope(x + h * k3))
+                x = _runge_kutta(lambda at: slope(at, u, w), x, self._h)
             return x
 
         super().__init__(step, measure, *dimensions(derivative, nx, nu, nw), dt=dt, **options)
+        x, u, w = ca.SX.sym("x", self.nx), ca.SX.sym("u", self.nu), ca.SX.sym("w", self.nw)
+        with literal():
+            self._slope = function("The plant's derivative", [x, u, w], [slope(x, u, w)])
+
+    def audit(self, controller: Any, run: Trajectory | None) -> list[str]:
+        """Refuse an unstable integration, and compare the run with a finer one."""
+        if run is None:
+            with LOCK:
+                self._require_stable(*(np.zeros((1, n)) for n in (self.nx, self.nu, self.nw)))
+            return [_SCOPE + "."]
+        if not len(run.w):
+            return [_SCOPE + "."]
+        with LOCK:
+            x, u, w = self._slope.sx_in()
+            short = _runge_kutta(lambda at: self._slope(at, u, w), x, self._h / _FINER)
+            finer = ca.Function("short", [x, u, w], [short]).fold(_FINER * self.substeps)
+            steps = run.x[:-1], run.u[:-1], run.w
+            following = np.array([finer(*step).full().ravel() for step in zip(*steps, strict=True)])
+            with np.errstate(all="ignore"):
+                close = np.abs(following - run.x[1:]) <= _ASTRAY * np.abs(run.x).max(axis=0)
+            if (astray := np.flatnonzero(~close.all(axis=1))).size:
+                early = slice(max(astray[0] - _SUSPECTS, 0), astray[0] + _SUSPECTS)
+                self._require_stable(*(signal[early] for signal in steps))
+        total, x, control = 0.0, run.x[0], controller.start()
+        for w in [*run.w, np.zeros(self.nw)]:
+            y = self.graph.sensor(x).full().ravel()
+            if not np.isfinite([*x, *y]).all():
+                total = math.inf
+                break
+            total += float(self.graph.cost(x, u := np.array(control(y), dtype=float).ravel()))
+            x = finer(x, u, w).full().ravel()
+        ours = float(run.cost.sum())
+        change = abs(total - ours) / ours if ours else float(total != 0)
+        if change <= _CLOSE:
+            how = f"changes its cost by {100 * change:.2g}%"
+        else:
+            how = f"changes its cost from {ours:.4g} to {total:.4g}: raise `substeps`"
+        return [f"{_SCOPE}. In floating point, a {_FINER} times finer integration {how}."]
+
+    def _require_stable(self, *signals: Array) -> None:
+        """At these points, the integration must not amplify a mode that the equation damps."""
+        inputs = self._slope.sx_in()
+        jacobian = ca.Function("rates", inputs, [ca.jacobian(self._slope(*inputs), inputs[0])])
+        for point in zip(*signals, strict=True):
+            rates = jacobian(*point).full()
+            z = self._h * np.linalg.eigvals(rates) if np.isfinite(rates).all() else np.zeros(0)
+            with np.errstate(all="ignore"):
+                growth = np.abs(np.polyval([1 / 24, 1 / 6, 1 / 2, 1, 1], z))
+            if (wrong := z[(z.real <= 1e-9 * np.abs(z)) & ~(growth <= 1 + 1e-6)]).size:
+                needed = math.ceil(min(np.abs(wrong).max() * self.substeps, 1e15))
+                fix = (
+                    f"Set substeps={needed}"
+                    if needed <= MAX_SUBSTEPS
+                    else (f"substeps={needed} would be past the limit, so shorten dt")
+                )
+                raise InputError(
+                    f"The integration is unstable where the state has size "
+                    f"{np.abs(point[0]).max():.3g}: a step of {self._h:.3g} is too long for a mode "
+                    f"at {np.abs(wrong).max() / self._h:.3g} rad/s, so the sampled model diverges "
+                    f"where the differential equation does not. {fix}, or, if the mode is fast "
+                    "only at large amplitudes, limit w with peak or energy."
+                )
+
+
+def _runge_kutta(slope: Callable[[ca.SX], ca.SX], x: ca.SX, h: float) -> ca.SX:
+    k1 = slope(x)
+    k2 = slope(x + h / 2 * k1)
+    k3 = slope(x + h / 2 * k2)
+    return x + h / 6 * (k1 + 2 * k2 + 2 * k3 + slope(x + h * k3))

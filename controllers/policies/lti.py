@@ -12,7 +12,7 @@ from controllers.graph.tracing import times
 
 
 class StateSpace(Controller):
-    """z⁺ = Az + By and u = Cz + Dy. D alone is a static gain."""
+    """z⁺ = Az + By and u = Cz + Dy. D alone is a static gain. Fractions stay exact."""
 
     defined_by = (*Controller.defined_by, "A", "B", "C", "D")
 
@@ -34,11 +34,12 @@ class StateSpace(Controller):
             self.D = checks.matrix("D", D)
             self.A = np.zeros((0, 0))
             self.B, self.C = np.zeros((0, self.D.shape[1])), np.zeros((len(self.D), 0))
+        self._keep_exact(A=A, B=B, C=C, D=D)
         super().__init__(self._law, np.zeros(len(self.A)), ny=self.D.shape[1], dt=dt)
 
     def _law(self, z: ca.SX, y: ca.SX) -> tuple[ca.SX, ca.SX]:
-        both = ca.vertcat(z, y)
-        return times(np.hstack([self.C, self.D]), both), times(np.hstack([self.A, self.B]), both)
+        both, (A, B, C, D) = ca.vertcat(z, y), map(self.exactly, "ABCD")
+        return times(np.hstack([C, D]), both), times(np.hstack([A, B]), both)
 
 
 class TransferFunction(Controller):

@@ -148,7 +148,7 @@ def test_any_csv_gives_a_result_or_a_clear_error(content, nw):
         ("[0.7]", "[true]", "plain numbers"),
         ("[0.7]", "[0,7]", "must be 1×1"),
         ("[-1.0]", "[-1.0, 0.5]", "gain is 1×1"),
-        ("version = 1", "version = 2", "Upgrade"),
+        ("version = 1", "version = 99", "Upgrade"),
     ],
 )
 def test_bad_toml_names_the_key(old, new, message):

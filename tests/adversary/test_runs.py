@@ -61,18 +61,9 @@ def test_a_lost_worker_costs_only_its_own_start(tmp_path, action, cause):
 @pytest.mark.filterwarnings(
     "ignore::ResourceWarning", "ignore::pytest.PytestUnraisableExceptionWarning"
 )
-def test_a_dask_cluster_runs_the_same_starts_and_sweeps(tmp_path):
-    from distributed import LocalCluster
-
-    settings = {
-        "host": "127.0.0.1",
-        "dashboard_address": None,
-        "local_directory": str(tmp_path),
-        "silence_logs": 50,
-    }
-    settings["scheduler_kwargs"] = {"dashboard_address": "127.0.0.1:0", "dashboard": False}
-    with LocalCluster(n_workers=2, threads_per_worker=1, **settings) as cluster:
-        address = cluster.scheduler_address
+def test_a_dask_cluster_runs_the_same_starts_and_sweeps(tmp_path, cluster):
+    with cluster(2) as workers:
+        address = workers.scheduler_address
         there = gain(with_lambdas(), scheduler=address, **SEARCH)
         assert sweep(lambda n: n * n, range(4), scheduler=address) == [0, 1, 4, 9]
         dying = misbehaving(lambda: os.kill(os.getpid(), signal.SIGKILL), tmp_path / "done")

@@ -11,8 +11,8 @@ from hypothesis import strategies as st
 import controllers as c
 from adversary import Problem, certify, load
 from controllers.certificates.boxes import Boxes
-from controllers.certificates.exact import exact, is_semidefinite
 from controllers.certificates.intervals import Interval, Ranges
+from controllers.exact import exact, is_semidefinite
 from controllers.values.first_order import FirstOrderLoop
 
 

@@ -10,9 +10,10 @@ from hypothesis import strategies as st
 
 from adversary import load
 from controllers import Controller, Plant
+from controllers.exclusive import precision
 from controllers.graph.modes import Modes
 from controllers.graph.program import CODES, Program
-from controllers.graph.rigorous import Evaluator, precision, round_down, round_up
+from controllers.graph.rigorous import Evaluator, round_down, round_up
 from controllers.loops.traced import TracedLoop
 
 X = ca.SX.sym("x", 2)

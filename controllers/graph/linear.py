@@ -1,0 +1,93 @@
+"""Read a loop as linear, in whatever way it was written."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from flint import fmpq_mat, nmod_mat
+
+from controllers.exact import exact, gram, table
+from controllers.graph.polynomials import NotQuadratic, apply, factors, form, ring
+from controllers.graph.program import Program
+
+_PRIME = 2**61 - 1
+
+
+@dataclass(frozen=True)
+class LinearStep:
+    """s⁺ = As + Gw at the stage cost s'Qs, exactly."""
+
+    A: fmpq_mat
+    G: fmpq_mat
+    Q: fmpq_mat
+
+    @staticmethod
+    def of(program: Program, n: int) -> "LinearStep | None":
+        """From a program (s, w) → (s⁺, cost, …) with n states, if it is of this form."""
+        context = ring(program.n_inputs)
+        values = list(context.gens())
+        last_use = {arg: i for i, node in enumerate(program.nodes) for arg in node.args}
+        last_use |= dict.fromkeys(program.outputs, -1)
+        try:
+            for i, node in enumerate(program.nodes[len(values) :], len(values)):
+                values.append(apply(context, node, [values[arg] for arg in node.args]))
+                for arg in node.args:  # a large loop's partial sums would fill the memory
+                    if last_use[arg] == i:
+                        values[arg] = None
+        except NotQuadratic:
+            return None
+        step, cost = np.zeros((n, program.n_inputs), dtype=object), values[program.outputs[n]]
+        for row, output in zip(step, program.outputs, strict=False):
+            for powers, coefficient in values[output].terms():
+                if len(variables := factors(powers)) != 1:
+                    return None
+                row[variables[0]] = coefficient
+        if any(sum(powers) != 2 or any(powers[n:]) for powers in cost.monoms()):
+            return None
+        Q = table(form(cost, list(range(n))))[:n, :n]
+        return LinearStep(*(fmpq_mat(part.tolist()) for part in (step[:, :n], step[:, n:], Q)))
+
+    @property
+    def size(self) -> int:
+        return int(self.A.nrows())
+
+    def reached(self) -> tuple["LinearStep", fmpq_mat]:
+        """The part that w reaches from rest, and the map from s to its state."""
+        basis, pivots = span(self.A, self.G)
+        inward = basis.transpose()
+        return LinearStep(pivots * self.A * inward, pivots * self.G, gram(inward, self.Q)), pivots
+
+    def observed(self) -> tuple["LinearStep", fmpq_mat]:
+        """The part that the cost sees, and the map from s to its state."""
+        basis, pivots = span(self.A.transpose(), self.Q)
+        inward = pivots.transpose()
+        return LinearStep(basis * self.A * inward, basis * self.G, gram(inward, self.Q)), basis
+
+
+def span(A: fmpq_mat, B: fmpq_mat) -> tuple[fmpq_mat, fmpq_mat]:
+    """The least subspace that holds B's columns and that A maps into itself.
+
+    It comes as the rows of a reduced echelon form, and the rows of I that pick their pivots.
+    """
+    n = A.nrows()
+    # Modulo a prime the rank can only be lower, and the numbers stay small.
+    a, b = (nmod_mat(M.transpose().numer_denom()[0], _PRIME) for M in (A, B))
+    blocks, rank = 0, 0
+    rows: list[list[Any]] = []
+    while True:
+        reduced, grown = nmod_mat([*rows, *b.tolist()], _PRIME).rref()
+        if grown == n:
+            return exact(np.eye(n)), exact(np.eye(n))
+        if grown == rank:
+            break
+        blocks, rank, rows, b = blocks + 1, grown, reduced.tolist()[:grown], b * a
+    block, rows, ranks = B.transpose(), [], [-1]
+    for count in range(n + 2):
+        rows, block = [*rows, *block.tolist()], block * A.transpose()
+        if count + 1 >= blocks:
+            reduced, rank = fmpq_mat(rows).rref()
+            if rank == ranks[-1]:
+                break
+            ranks.append(rank)
+    basis = table(reduced)[:rank]
+    return fmpq_mat(rank, n, basis.ravel().tolist()), exact(np.eye(n)[(basis != 0).argmax(axis=1)])

@@ -1,0 +1,1 @@
+"""python-control and scipy.signal systems as plants and controllers, in their own numbers."""

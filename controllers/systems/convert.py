@@ -1,0 +1,162 @@
+"""`as_plant` and `as_controller`."""
+
+from typing import Any, Literal
+
+import numpy as np
+
+from controllers import checks
+from controllers.errors import InputError
+from controllers.exact import rational
+from controllers.plants.linear import LinearPlant
+from controllers.policies.lti import StateSpace, TransferFunction, proper
+from controllers.systems import forms
+from controllers.systems.minimal import realise
+from controllers.systems.realisation import Realisation
+from controllers.systems.sampling import sample
+
+_FORMS = {
+    "StateSpace": "state space",
+    "TransferFunction": "polynomials",
+    "ZerosPolesGain": "zeros and poles",
+}
+
+
+def is_system(value: Any) -> bool:
+    """Whether `value` comes from python-control or scipy.signal."""
+    return any(c.__module__.startswith(("control.", "scipy.signal")) for c in type(value).__mro__)
+
+
+def as_plant(
+    system: Any,
+    *,
+    dt: float | None = None,
+    disturbance: Literal["state", "input"] | None = None,
+    Q: Any = None,
+    R: Any = None,
+) -> LinearPlant:
+    """A linear plant from a system. A continuous one is sampled with a zero-order hold at `dt`.
+
+    For a state-space system, w is added to the state and the cost is x'Qx + u'Ru. A transfer
+    function has no state of its own, so w is added to its input and the cost is y'Qy + u'Ru.
+    `disturbance` chooses the other entry point.
+    """
+    if disturbance not in (None, "state", "input"):
+        raise InputError(f'disturbance is {disturbance!r}; use "state" or "input".')
+    has_state = _form(system) == "state space"
+    at_state = has_state if disturbance is None else disturbance == "state"
+    (A, B, C, D), period, remarks = _discrete(system, dt, has_state or at_state)
+    if D.any() or not len(A):
+        raise InputError(
+            "The plant's output depends on its current input (D ≠ 0, or a static gain), so the "
+            "loop would be algebraic. Multiply the plant by a delay 1/z."
+        )
+    G, H = None if at_state else B, None if has_state else C
+    plant = LinearPlant(A, B, G, C, H=H, Q=Q, R=R, dt=period)
+    plant.caveats = tuple(f"The plant {remark}" for remark in remarks)
+    return plant
+
+
+def as_controller(system: Any, *, dt: float | None = None) -> StateSpace | TransferFunction:
+    """The controller u = K(z)·y. A continuous system is sampled with a zero-order hold at `dt`."""
+    matrices, period, remarks = _discrete(system, dt, False)
+    controller: StateSpace | TransferFunction = StateSpace(*matrices, dt=period)
+    if _form(system) == "polynomials" and not _is_continuous(system) and matrices.D.size == 1:
+        plain = TransferFunction(*_coefficients(system)[0][0], dt=period)
+        controller = plain if plain.z0.size == matrices.order else controller
+    controller.caveats = tuple(f"The controller {remark}" for remark in remarks)
+    return controller
+
+
+def _form(system: Any) -> str:
+    names = {c.__name__ for c in type(system).__mro__} if is_system(system) else set()
+    for name, form in _FORMS.items():
+        if name in names:
+            return form
+    fix = "Write a nonlinear model as a Plant or Controller."
+    if "FrequencyResponseData" in names:
+        fix = "Frequency data cannot be simulated; fit a transfer function to it."
+    raise InputError(
+        f"{type(system).__name__} is not a state-space system or transfer function from "
+        f"python-control or scipy.signal. {fix}"
+    )
+
+
+def _is_continuous(system: Any) -> bool:
+    # python-control marks continuous time with dt = 0, and scipy.signal with dt = None.
+    return system.dt == 0 if hasattr(system, "ninputs") else system.dt is None
+
+
+def _discrete(
+    system: Any, dt: float | None, with_states: bool
+) -> tuple[Realisation, float | None, list[str]]:
+    """The discrete realisation, its period, and remarks on how the system was read."""
+    matrices, remarks = _realisation(system, with_states)
+    dt = checks.period(dt)
+    if not _is_continuous(system):
+        if system.dt is None and matrices.order:
+            remarks.append(_unspecified(matrices, dt))
+        checks.same_period(checks.period(system.dt), dt)
+        return matrices, checks.period(system.dt) or dt, remarks
+    if not matrices.order:
+        return matrices, dt, remarks
+    if dt is None:
+        raise InputError(
+            "The system is continuous-time. Give a sampling period to discretise it, "
+            "as in Problem(plant, controller, dt=0.1)."
+        )
+    matrices, remark = sample(matrices, dt, with_states)
+    return matrices, dt, [*remarks, remark]
+
+
+def _unspecified(matrices: Realisation, dt: float | None) -> str:
+    """A remark, or an error where a period and the poles both suggest continuous time."""
+    fix = "Build it with dt=0 if it is continuous, and with its period or dt=True if discrete."
+    poles = np.linalg.eigvals(matrices.A.astype(float))
+    if dt is not None and poles.real.max() <= 1e-9 and np.abs(poles).max() > 1 + 1e-9:
+        raise InputError(f"The system's time base is unspecified (its dt is None). {fix}")
+    return f"has an unspecified time base (its dt is None), and is read as discrete. {fix}"
+
+
+def _coefficients(system: Any) -> list[list[tuple[Any, Any]]]:
+    """(num, den) for each output and input."""
+    if hasattr(system, "ninputs"):
+        return [list(zip(n, d, strict=True)) for n, d in zip(system.num, system.den, strict=True)]
+    return [[(num, system.den)] for num in np.atleast_2d(system.num)]
+
+
+def _realisation(system: Any, with_states: bool) -> tuple[Realisation, list[str]]:
+    """The system in its own form and numbers."""
+    form, remarks = _form(system), []
+    if form == "state space":
+        return Realisation(*(checks.array(name, getattr(system, name)) for name in "ABCD")), []
+    if form == "polynomials":
+        pairs = [[proper(*entry) for entry in row] for row in _coefficients(system)]
+        checks.count("The system's order", sum(d.size - 1 for row in pairs for _, d in row), 0)
+        entries = [[(forms.polynomial(n), forms.polynomial(d)) for n, d in row] for row in pairs]
+    else:
+        rows = np.atleast_2d(system.zeros)
+        checks.count("The system's order", len(rows) * np.size(system.poles), 0)
+        gains = checks.vector(
+            "The system's gain", np.real_if_close(system.gain) * np.ones(len(rows))
+        )
+        poles, exact = forms.paired("poles", system.poles)
+        zeros = [forms.paired("zeros", row) for row in rows]
+        if not (exact and all(exact for _, exact in zeros)):
+            remarks.append(
+                "has complex roots that are conjugate only within 1e-12, and were paired."
+            )
+        proper(np.ones(rows.shape[1] + 1), np.ones(np.size(system.poles) + 1))
+        den = forms.product(poles)
+        entries = [
+            [(forms.product(z) * rational(k), den)] for (z, _), k in zip(zeros, gains, strict=True)
+        ]
+    matrices, remark = realise(entries, _is_continuous(system))
+    # Where w is added to the states, they stay those of the observer form.
+    if (
+        form == "zeros and poles"
+        and len(rows) == 1
+        and not with_states
+        and 1 < matrices.order == den.degree()
+    ):
+        matrices = forms.sections(zeros[0][0], poles, gains[0])
+    return matrices, remarks if remark is None else [*remarks, remark]

@@ -172,7 +172,8 @@ def _static(K: np.ndarray, dt: float) -> Given:
 
 
 def _size(rows: list[list[acb]]) -> float:
-    return float(np.linalg.norm(np.array(rows, dtype=complex), 2))
+    matrix = np.array(rows, dtype=complex)
+    return float(np.linalg.norm(matrix, 2)) if np.isfinite(matrix).all() else np.inf
 
 
 def _open_loop_peak(plant: Given, outputs: int) -> float:
@@ -193,6 +194,8 @@ def _peak(size: Callable[[acb], float], poles: list[acb]) -> float:
     angles = angles[np.diff(angles, prepend=-1) > slowest / 100]
     values = np.array([at(angle) for angle in angles])
     padded, best = np.pad(values, 1), values.max()
+    if best == np.inf:
+        return np.inf
     for i in np.flatnonzero(
         (values >= padded[:-2]) & (values >= padded[2:]) & (values > 0.8 * best)
     )[:8]:

@@ -4,6 +4,9 @@ import doctest
 import importlib
 import pkgutil
 import re
+import shutil
+import subprocess
+import sys
 from pathlib import Path
 
 import pytest
@@ -38,7 +41,9 @@ def test_links_lead_somewhere(page):
         assert target.exists()
         if anchor:
             headings = re.findall(r"^#+ (.*)", target.read_text("utf-8"), re.M)
-            assert anchor in [heading.lower().replace(" ", "-") for heading in headings]
+            assert anchor in [
+                re.sub(r"[^\w -]", "", heading.lower()).replace(" ", "-") for heading in headings
+            ]
 
 
 @pytest.mark.parametrize("package", [adversary, controllers])
@@ -53,9 +58,19 @@ def test_docstring_examples_and_exports(package):
     assert all(callable(getattr(package, name)) for name in package.__all__)
 
 
-def test_imports_run_one_way():
-    for package, forbidden in (("controllers", "adversary|studies"), ("adversary", "studies")):
-        for file in (ROOT / package).rglob("*.py"):
-            assert not re.search(rf"^\s*(from|import) ({forbidden})", file.read_text("utf-8"), re.M)
+def test_studies_use_the_public_api_only():
     for file in (ROOT / "studies").rglob("*.py"):
         assert not re.search(r"(from|import) (adversary|controllers)\.", file.read_text("utf-8"))
+
+
+def test_the_import_contracts_reject_a_circle_and_a_crossed_layer(monkeypatch):
+    shutil.copy(ROOT / "pyproject.toml", ".")
+    for package in ("adversary", "controllers", "studies"):
+        shutil.copytree(ROOT / package, package, ignore=shutil.ignore_patterns("__pycache__"))
+    Path("adversary/search/goal.py").write_text("import adversary.search.arena")
+    Path("controllers/checks.py").write_text("def later():\n    import controllers.plant")
+    monkeypatch.delenv("PYTHONPATH")
+    linter = Path(sys.executable).with_name("lint-imports")
+    done = subprocess.run([linter, "--no-cache"], capture_output=True, text=True)
+    assert done.returncode == 1 and "The layers of adversary KEPT" in done.stdout
+    assert "No circles BROKEN" in done.stdout and "layers of controllers BROKEN" in done.stdout

@@ -96,7 +96,10 @@ class Checkpoint:
         at_rest = self.goal.at_rest and not any(any(x0) for x0, _ in _origins(file))
         if not changed or set(changed) - {"problem", *["initial state"] * at_rest}:
             return False
-        found = self._restored(file.leader)
+        try:
+            found = self._restored(file.leader)
+        except InputError:
+            return False
         replay = found and replay_witness(
             self.loop, Witness(*self.goal.origins[found.origin], found.w)
         )

@@ -35,11 +35,7 @@ class FiniteLoop(TracedLoop):
         self, x0: Array, model: int | None, w: Array, stopped: Callable[[], bool] | None = None
     ) -> Run:
         """Refuses a state, disturbance or control that the tables do not list."""
-        indices("x0", x0, self.plant.n_states)
-        if not np.isin(w, self.disturbances).all():
-            raise InputError(
-                f"This finite plant takes only the disturbances {self.disturbances.tolist()}."
-            )
+        self.plant.check_run(x0, w, np.zeros(0))  # the machine checks each control exactly
         run = super().replay(x0, model, w, stopped)
         if run.trajectory is not None:
             machine, listed = Machine(self.plant, self.controller), self.disturbances.tolist()

@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from controllers import checks
+from controllers.checks import Array
 from controllers.errors import InputError
 from controllers.graph.tracing import pick, unfolded
 from controllers.hypotheses import Hypotheses, Link
@@ -51,6 +52,15 @@ class FinitePlant(Plant):
 
     def _trace_cost(self, output: Any, x: ca.SX, u: ca.SX) -> ca.SX:
         return pick(x, [pick(u, row) for row in self.costs.tolist()])
+
+    def check_run(self, x0: Array, w: Array, u: Array) -> None:
+        """Refuse a state, disturbance or control that the tables do not list."""
+        indices("x0", x0, self.n_states)
+        indices("The controller's output", u, self.n_controls)
+        if not np.isin(w, self.disturbances).all():
+            raise InputError(
+                f"This finite plant takes only the disturbances {self.disturbances.tolist()}."
+            )
 
 
 def indices(name: str, value: Any, limit: int) -> NDArray[np.int64]:

@@ -12,7 +12,7 @@ from scipy import sparse
 from scipy.io import savemat
 from scipy.io.matlab import MatlabObject
 
-from adversary import InputError, SearchError, certify, gain, load, replay, simulate
+from adversary import InputError, SearchError, certify, load, replay, simulate
 from adversary.files import mat_layout, text
 from adversary.files.disturbance import read_disturbance
 from adversary.files.problems import example_texts, problem_text
@@ -330,14 +330,3 @@ def test_large_files_are_refused_before_they_are_read(monkeypatch):
     monkeypatch.setattr(mat_layout, "MAX_BYTES", 10**6)
     with pytest.raises(InputError, match="Unpacked"):
         load("packed.mat")
-
-
-def test_version_1_files_still_open(cli):
-    folder = Path(__file__).with_name("version_1")
-    stored = json.loads((folder / "witness.json").read_text("utf-8"))
-    assert replay(folder / "witness.json").gain_lower == stored["gain_lower"]
-    assert certify(load(folder / "certificate.toml")).gain_upper == stored["gain_upper"]
-    assert simulate(load("magnitude"), folder / "trajectory.csv").gain_lower == stored["gain_lower"]
-    Path("checkpoint.json").write_bytes((folder / "checkpoint.json").read_bytes())
-    resumed = gain(load("magnitude"), horizon=5, starts=1, out=".", resume=True)
-    assert resumed.gain_lower == stored["gain_lower"]

@@ -4,7 +4,7 @@ from pathlib import Path
 
 import pytest
 
-from studies import cross_check, gallery, lti_refutation, lti_search, paper_simulation
+from studies import cross_check, gallery, linear_forms, lti_refutation, lti_search, paper_simulation
 from studies.benchmark import __main__ as benchmark
 from studies.benchmark import loops, scores
 
@@ -39,6 +39,11 @@ def test_the_misprints_are_falsified_and_the_correction_is_not():
 def test_lti_refutation():
     rows = quick(lti_refutation, "lti_refutation")
     assert [row["refuted"] for row in rows] == ["2"] * 9 + ["6"]
+
+
+def test_linear_loops_in_every_form_are_bracketed_tightly(capsys):
+    linear_forms.main(["--quick", "--out", "."])
+    assert "| all | 20 | 0 | 20 |" in capsys.readouterr().out
 
 
 def test_lti_search():

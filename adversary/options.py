@@ -14,16 +14,21 @@ from controllers.loops.base import Loop
 MAX_HORIZON = 100_000
 MAX_VALUES = 5_000_000  # horizon × (states + disturbances)
 MAX_JOBS = 256
+REFINING_TIME = 120.0  # seconds for `gap` and `certify`, where no time limit is given
 
 
 @dataclass(frozen=True)
 class Progress:
-    """The state of a running search. `value` is the gain or J of the best witness so far."""
+    """The state of a running search. `value` is the gain or J of the best witness so far.
+
+    With `gap`, `upper` is the best bound proven so far.
+    """
 
     starts: int
     seconds: float
     value: float | None
     witness: Witness | None
+    upper: float | None = None
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -31,6 +36,8 @@ class Options:
     """The keywords of `gain` and `falsify` that are no part of the claim. See docs/python.md."""
 
     horizon: int = 50
+    gap: float | None = None
+    growing: bool = False  # not a keyword: whether `gap` may lengthen the horizon
     seed: int = 0
     time_limit: float | None = None
     starts: int | None = None
@@ -47,11 +54,12 @@ class Options:
 
     @staticmethod
     def of(keywords: dict[str, Any]) -> "Options":
-        own = [field.name for field in fields(Options)]
+        own = [field.name for field in fields(Options) if field.name != "growing"]
         known = [*own, *KEYWORDS]
         for name in keywords.keys() - known:
             raise InputError(f"Unknown option {name!r}. {suggestion(name, known)}")
-        return Options(**{name: keywords[name] for name in own if keywords.get(name) is not None})
+        given = {name: keywords[name] for name in own if keywords.get(name) is not None}
+        return Options(**given, growing="horizon" not in given)
 
     def __post_init__(self) -> None:
         whole = {
@@ -60,7 +68,7 @@ class Options:
             "jobs": (1, MAX_JOBS),
             "starts": (1, 10**9),
         }
-        for name in (*whole, "time_limit", "start_timeout"):
+        for name in (*whole, "time_limit", "start_timeout", "gap"):
             value = getattr(self, name)
             if value is not None and name in whole:
                 object.__setattr__(self, name, checks.count(name, value, *whole[name]))
@@ -74,6 +82,11 @@ class Options:
             object.__setattr__(self, "amplitudes", (low, high))
         if self.resume and (self.out is None or self.overwrite):
             raise InputError("resume needs the run's folder as out, and excludes overwrite.")
+        if self.gap is not None and (self.resume or not self.certify):
+            raise InputError(
+                "gap works on both bounds in many short searches, so it needs certify and cannot "
+                "resume. Leave one of them out."
+            )
         if self.scheduler is not None and self.jobs > 1:
             raise InputError("Give either jobs or scheduler: a cluster sets its own workers.")
 
@@ -89,6 +102,9 @@ def read_keywords(
 
 def check_size(loop: Loop, horizon: int) -> None:
     """Refuse a run whose trajectory would be too large."""
-    width = loop.size + loop.nw
-    limit = min(MAX_HORIZON, MAX_VALUES // width)
-    checks.count(f"horizon (for a loop with {width} signals)", horizon, 1, limit)
+    name = f"horizon (for a loop with {loop.size + loop.nw} signals)"
+    checks.count(name, horizon, 1, longest_horizon(loop))
+
+
+def longest_horizon(loop: Loop) -> int:
+    return min(MAX_HORIZON, MAX_VALUES // (loop.size + loop.nw))

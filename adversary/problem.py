@@ -1,7 +1,7 @@
 """The loop under attack: as a user holds it, and as the snapshot that one verb works on."""
 
 import copy
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import casadi as ca
@@ -51,15 +51,8 @@ class Problem:
         ]
         if self._closed is None or self._closed[0] != key:
             self._closed = key, close(self.plant, self.controller)
-        loop, certificate = self._closed[1], self.certificate
-        if certificate is not None and not (
-            isinstance(certificate, Certificate)
-            and loop.rigorous
-            and certificate.applies(loop.plant, loop.controller)
-        ):
-            needs = getattr(certificate, "needs", "to be a Certificate")
-            raise InputError(f"The certificate needs {needs}. Remove it, or change the loop.")
-        return Snapshot(self, loop, copy.deepcopy(certificate), self.name, self.source, self.notes)
+        bare = Snapshot(self, self._closed[1], None, self.name, self.source, self.notes)
+        return bare.with_certificate(self.certificate)
 
     def step_function(self) -> ca.Function:
         """The closed loop as a CasADi Function: (state, w) → (next state, stage cost)."""
@@ -86,6 +79,16 @@ class Snapshot:
     name: str | None
     source: str | None
     notes: tuple[str, ...]
+
+    def with_certificate(self, certificate: Any) -> "Snapshot":
+        if certificate is not None and not (
+            isinstance(certificate, Certificate)
+            and self.loop.rigorous
+            and certificate.applies(self.loop.plant, self.loop.controller)
+        ):
+            needs = getattr(certificate, "needs", "to be a Certificate")
+            raise InputError(f"The certificate needs {needs}. Remove it, or change the loop.")
+        return replace(self, certificate=copy.deepcopy(certificate))
 
     @staticmethod
     def of(problem: Any) -> "Snapshot":

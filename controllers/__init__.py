@@ -3,10 +3,12 @@
 from controllers.black_box import BlackBoxController, BlackBoxPlant, Simulator
 from controllers.certificates.base import Certificate, Check
 from controllers.certificates.finite import FiniteCertificate
+from controllers.certificates.graph.certificate import GraphCertificate
 from controllers.certificates.lemma import LemmaCertificate
 from controllers.certificates.lmi import LMICertificate
 from controllers.certificates.piecewise import PiecewiseCertificate
 from controllers.certificates.riccati import RiccatiCertificate
+from controllers.certificates.sector.certificate import SectorCertificate
 from controllers.certificates.violation import find_violation
 from controllers.controller import Controller
 from controllers.errors import InputError
@@ -37,6 +39,7 @@ __all__ = [
     "Controller",
     "FiniteCertificate",
     "FinitePlant",
+    "GraphCertificate",
     "InformationState",
     "InputError",
     "LMICertificate",
@@ -49,6 +52,7 @@ __all__ = [
     "RiccatiCertificate",
     "SampledPlant",
     "ScheduledGain",
+    "SectorCertificate",
     "Simulator",
     "StateSpace",
     "TableController",

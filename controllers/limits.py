@@ -19,6 +19,22 @@ class Limits:
             if (value := getattr(self, name)) is not None:
                 object.__setattr__(self, name, checks.positive(name, value))
 
+    def cover(self, other: "Limits") -> bool:
+        """Whether every disturbance within the other limits is within these."""
+        if self.energy is not None and not (other.energy and other.energy <= self.energy):
+            return False
+        if self.peak is None or (other.peak and other.peak <= self.peak):
+            return True
+        return other.energy is not None and other.energy <= Fraction(self.peak) ** 2
+
+    def __str__(self) -> str:
+        parts = [
+            f"{name} ≤ {value!r}".removesuffix(".0")
+            for name, value in (("|w|", self.peak), ("Σw²", self.energy))
+            if value
+        ]
+        return " and ".join(parts)
+
     def admit(self, w: Array) -> bool:
         """Whether a disturbance keeps to the limits, in exact arithmetic."""
         entries = w.ravel().tolist()

@@ -15,6 +15,7 @@ class Part:
 
     defined_by: ClassVar[tuple[str, ...]] = ()
     caveats: tuple[str, ...] = ()  # what every result about it should say
+    rounding = 0.0  # the relative error of the conversion that made it
     residues: Mapping[str, Any] = {}  # what rounding took from attributes given as Fractions
 
     def exactly(self, name: str) -> np.ndarray:

@@ -68,7 +68,10 @@ def hinf_gain(A: Array, B: Array, G: Array, Q: Array, R: Array, gamma: float) ->
 
 
 def design_model_set(plant: ModelSet) -> Design:
-    """Each model's H∞ gain, at the design level whose LMI gives the least γ."""
+    """Each model's H∞ gain, at the design level whose LMI gives the least γ.
+
+    Where the LMI gives none, the gains are those at twice the least level, with no certificate.
+    """
     from scipy.optimize import minimize_scalar
 
     def controller_at(level: float) -> CertaintyEquivalent | None:
@@ -101,10 +104,8 @@ def design_model_set(plant: ModelSet) -> Design:
         certificate = LMICertificate.find(plant, controller)
         if certificate is not None:
             return Design(controller, certificate, "H∞ state feedback for each model, with the LMI")
-    raise InputError(
-        "The LMI is infeasible for the H∞ gains at every level tried, so no controller could be "
-        "certified. Remove models that differ most from the rest, or try your own gains."
-    )
+    fallback = controller_at(2 * lowest[0]) or lowest[1]
+    return Design(fallback, None, "H∞ state feedback for each model")
 
 
 def design_finite(plant: FinitePlant) -> Design:

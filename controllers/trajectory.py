@@ -12,7 +12,8 @@ class Trajectory:
     """Signals with one row per step, rounded to doubles.
 
     w has T rows. x, y, u and cost have T + 1. The controller's state z has T + 2, the last being
-    its state after step T. Signals that a black box hides have no columns.
+    its state after step T. Signals that a black box hides have no columns. `model` is the
+    index of the true model, where there are several.
     """
 
     w: Array
@@ -21,6 +22,7 @@ class Trajectory:
     u: Array
     z: Array
     cost: Array
+    model: int | None = None
 
     @property
     def energy(self) -> Array:

@@ -265,7 +265,7 @@ def trial(seed: int, index: int) -> Row:
         problem = Problem(as_plant(plant.system, dt=dt, disturbance="input"), law.system, dt=dt)
         result = gain(problem, horizon=40, starts=1, seed=index)
         row |= {"states": problem.plant.nx, "lower": result.gain_lower, "upper": result.gain_upper}
-        row["why"] = " ".join(note for note in result.notes if "That rounds" not in note)
+        row["why"] = " ".join(result.notes)
     except InputError as error:
         row |= {"states": None, "lower": None, "upper": None, "why": str(error)}
     missed = (row["lower"] or 0) > truth * (1 + 1e-8) or (row["upper"] or np.inf) < truth

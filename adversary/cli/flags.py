@@ -21,7 +21,9 @@ Variables = Annotated[
 Gamma = Annotated[float, Option(metavar="G", help="The claimed gain γ.")]
 OptionalGamma = Annotated[float | None, Option(metavar="G", help="The claimed gain γ.")]
 
-Horizon = Annotated[int, _flag("Disturbance", "The number of steps.", metavar="N")]
+Horizon = Annotated[
+    int | None, _flag("Disturbance", "The number of steps (by default 50).", metavar="N")
+]
 Energy = Annotated[float | None, _flag("Disturbance", "Limit Σw² to E.", metavar="E")]
 Peak = Annotated[float | None, _flag("Disturbance", "Limit each |w_i| to B.", metavar="B")]
 Amplitudes = Annotated[
@@ -44,6 +46,10 @@ Bias = Annotated[
 ]
 
 Seed = Annotated[int, _flag("Search", "The same seed gives the same witness.", metavar="S")]
+Gap = Annotated[
+    float | None,
+    _flag("Search", "Refine both bounds until they are this near, as in 0.01.", metavar="SHARE"),
+]
 TimeLimit = Annotated[float | None, _flag("Search", "Search for this long.", metavar="SECONDS")]
 Starts = Annotated[int | None, _flag("Search", "Run this many starts.", metavar="COUNT")]
 Jobs = Annotated[int, _flag("Search", "The number of processes.", metavar="J")]

@@ -38,7 +38,7 @@ app = typer.Typer(
 def falsify(
     problem: f.Source,
     gamma: f.Gamma,
-    horizon: f.Horizon = 50,
+    horizon: f.Horizon = None,
     energy: f.Energy = None,
     peak: f.Peak = None,
     amplitudes: f.Amplitudes = None,
@@ -46,6 +46,7 @@ def falsify(
     y0: f.Y0 = None,
     bias: f.Bias = None,
     seed: f.Seed = 0,
+    gap: f.Gap = None,
     time_limit: f.TimeLimit = None,
     starts: f.Starts = None,
     jobs: f.Jobs = 1,
@@ -64,7 +65,7 @@ def falsify(
         loaded = adversary.load(problem, variables=mapping(var))
         options: dict[str, Any] = {"horizon": horizon, "energy": energy, "peak": peak, "bias": bias}
         options |= {"x0": numbers("x0", x0), "y0": numbers("y0", y0)}
-        options |= {"amplitudes": numbers("amplitudes", amplitudes), "certify": certify}
+        options |= {"amplitudes": numbers("amplitudes", amplitudes), "certify": certify, "gap": gap}
         options |= {"seed": seed, "time_limit": time_limit, "starts": starts, "progress": show}
         options |= {"jobs": jobs, "scheduler": scheduler, "start_timeout": start_timeout}
         options |= {"out": out, "resume": resume, "overwrite": overwrite}
@@ -95,6 +96,12 @@ def certify(
     least: Annotated[
         bool, Option("--least", help="Find the least γ even if the file has a certificate.")
     ] = False,
+    energy: f.Energy = None,
+    peak: f.Peak = None,
+    time_limit: f.TimeLimit = None,
+    certificate: Annotated[
+        Path | None, Option(metavar="FILE", help="Check this saved certificate, with no search.")
+    ] = None,
     var: f.Variables = None,
     out: f.Out = None,
     overwrite: f.Overwrite = False,
@@ -104,7 +111,13 @@ def certify(
 
     def action() -> "Result":
         return adversary.certify(
-            adversary.load(problem, variables=mapping(var)), gamma, least=least
+            adversary.load(problem, variables=mapping(var)),
+            gamma,
+            least=least,
+            energy=energy,
+            peak=peak,
+            time_limit=time_limit,
+            certificate=certificate,
         )
 
     run_and_save(action, as_json, out, overwrite, needs_proof=True)
@@ -168,9 +181,7 @@ def simulate(
 def synthesize(
     problem: f.Source,
     out: Annotated[Path, Option(metavar="DIR", help="Write problem.toml here.")],
-    horizon: Annotated[
-        int, Option(metavar="N", help="For tuning a higher-order magnitude plant.")
-    ] = 20,
+    horizon: Annotated[int, Option(metavar="N", help="For tuning against the adversary.")] = 20,
     seed: f.Seed = 0,
     var: f.Variables = None,
     overwrite: f.Overwrite = False,
@@ -180,11 +191,11 @@ def synthesize(
 
     def action(_: Show) -> "Result":
         from adversary.files.folder import Folder
-        from adversary.files.problems import load_plant, problem_text
+        from adversary.files.problems import load_for_design, problem_text
 
-        plant = load_plant(problem, mapping(var))
+        given = load_for_design(problem, mapping(var))
         with Folder(out, overwrite, names=("problem.toml",)) as folder:
-            designed = adversary.synthesize(plant, horizon=horizon, seed=seed)
+            designed = adversary.synthesize(given, horizon=horizon, seed=seed)
             text = problem_text(designed.snapshot(), designed.certificate)
             if text is None:
                 raise adversary.InputError(

@@ -149,7 +149,12 @@ def _progress() -> Iterator[Show]:
 
         def show(progress: "Progress") -> None:
             best = "none yet" if progress.value is None else f"{progress.value:.7g}"
-            status.update(f"{progress.starts} starts, {progress.seconds:.0f} s, best {best}")
+            proven = (
+                "" if progress.upper is None else f", proven at most about {progress.upper:.7g}"
+            )
+            status.update(
+                f"{progress.starts} starts, {progress.seconds:.0f} s, best {best}{proven}"
+            )
 
         yield show
 

@@ -1,6 +1,6 @@
 """A verdict with its evidence, as plain data. Files and reports are made from this."""
 
-from dataclasses import dataclass, field
+from dataclasses import asdict, dataclass, field
 from typing import Any, Literal
 
 from adversary.claim import Claim
@@ -51,6 +51,12 @@ class Judgement:
     def gain_upper(self) -> float | None:
         return None if self.certificate is None else self.certificate.gamma
 
+    @property
+    def limits(self) -> dict[str, float | None] | None:
+        """The energy and peak limits that the upper bound needs, if it needs any."""
+        needed = {} if self.certificate is None else asdict(self.certificate.limits)
+        return needed if any(needed.values()) else None
+
     def to_dict(self) -> dict[str, Any]:
         """The result as JSON data: what `--json` prints."""
         return {
@@ -63,6 +69,7 @@ class Judgement:
             "bias": self.bias,
             "replay": self.replay,
             "certificate": None if self.certificate is None else self.certificate.kind,
+            "limits": self.limits,
             "margins": self.margins or None,
             "amplitudes": None if self.amplitudes is None else list(self.amplitudes),
             "starts": self.starts,

@@ -1,7 +1,7 @@
 """The upper side: choose a certificate for a claim, and cross-check it along a witness."""
 
 import math
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from decimal import ROUND_CEILING, Context
 
 import numpy as np
@@ -11,8 +11,8 @@ from adversary.errors import CertificateViolated
 from adversary.evidence.replay import Replay
 from adversary.problem import Snapshot
 from controllers import Certificate
-from controllers.certificates.base import Obstacle
-from controllers.certificates.search import certificates, obstacle
+from controllers.certificates.base import CHEAP, Check, Obstacle, Request
+from controllers.certificates.search import explanation, findings
 from controllers.checks import Array
 from controllers.loops.base import Loop
 
@@ -31,10 +31,16 @@ class Proof:
     others: tuple[Certificate, ...] = ()
     obstacle: Obstacle | None = None  # where a search found none
 
+    @property
+    def gamma(self) -> float:
+        return math.inf if self.certificate is None else self.certificate.gamma
+
     def covers(self, claim: Claim) -> bool:
         """Whether the certificate's γ is low enough for the claim."""
-        found = self.certificate
-        return found is not None and (claim.gamma is None or found.gamma <= claim.gamma)
+        return self.certificate is not None and (claim.gamma is None or self.gamma <= claim.gamma)
+
+    def proves(self, claim: Claim) -> bool:
+        return self.covers(claim) and not self.shortfall(claim.stated_bias)
 
     def shortfall(self, bias: float | None) -> str | None:
         """Why the certificate does not prove this bias, if it does not."""
@@ -55,46 +61,76 @@ class Proof:
         return self.bias if self.covers(claim) and self.bias < math.inf else None
 
 
-def prove(
-    problem: Snapshot,
-    claim: Claim,
-    *,
-    search: bool = True,
-    deadline: float = math.inf,
-) -> Proof:
-    """The first certificate that proves the claim, or without γ the tightest.
+class Prover:
+    """Gathers certificates for a claim, one step of the search at a time.
 
-    The problem's own certificate comes first. If none proves the claim, the result is the best
-    that was found, which still bounds the gain.
+    The problem's own certificate comes first. Without a request, there is no search.
     """
-    plant, controller, notes = problem.loop.plant, problem.loop.controller, []
-    gamma, bias = claim.gamma, claim.stated_bias
-    found: list[tuple[Certificate, float]] = []
 
-    def settles(certificate: Certificate) -> bool:
-        needed = max(certificate.bias(plant, controller, x0) for x0 in claim.states)
-        found.append((certificate, needed))
-        return gamma is not None and certificate.gamma <= gamma and (bias is None or needed <= bias)
+    def __init__(self, problem: Snapshot, claim: Claim, request: Request | None) -> None:
+        self.claim, self.parts = claim, (problem.loop.plant, problem.loop.controller)
+        self.hints: tuple[Array, ...] = ()
+        self._found: list[Proof] = []
+        self._obstacles: list[Obstacle] = []
+        self._none, self._steps = (
+            Proof(),
+            None if request is None else findings(*self.parts, request),
+        )
+        if (own := problem.certificate) is not None:
+            check = own.check(*self.parts)
+            if not check.holds:
+                note = f"The problem's own certificate does not hold: {check.failure}."
+                self._none = Proof(margins=check.margins, notes=(note,))
+            elif not own.limits.cover(claim.limits):
+                note = f"The problem's own certificate holds only for {own.limits}."
+                self._none = Proof(notes=(f"{note} Give the claim that limit.",))
+            else:
+                self._keep(own, check)
 
-    def rank(entry: tuple[Certificate, float]) -> tuple[bool, float]:
-        return bias is not None and entry[1] > bias, entry[0].gamma
+    def _keep(self, certificate: Certificate, check: Check) -> None:
+        bias = max(certificate.bias(*self.parts, x0) for x0 in self.claim.states)
+        self._found.append(Proof(certificate, bias, check.margins))
 
-    settled, own = False, None
-    if problem.certificate is not None:
-        own = problem.certificate.check(plant, controller)
-        if own.holds:
-            settled = settles(problem.certificate)
-        else:
-            notes.append(f"The problem's own certificate does not hold: {own.failure}.")
-    if search and not settled:
-        settled = any(map(settles, certificates(plant, controller, gamma, deadline)))
-    if not found:
-        why = obstacle(plant, controller, gamma, deadline) if search else None
-        return Proof(margins={} if own is None else own.margins, notes=tuple(notes), obstacle=why)
-    best, needed = found[-1] if settled else min(found, key=rank)
-    check = own if own and best is problem.certificate else best.check(plant, controller)
-    others = {other.kind: other for other, _ in found if other.kind != best.kind}
-    return Proof(best, needed, check.margins, tuple(notes), tuple(others.values()))
+    @property
+    def settled(self) -> bool:
+        """Whether the claim is proven."""
+        return self.claim.gamma is not None and any(each.proves(self.claim) for each in self._found)
+
+    def advance(self) -> bool:
+        """Take a step, unless the claim is proven or the search has ended."""
+        finding = None if self._steps is None or self.settled else next(self._steps, None)
+        if finding is not None:
+            if finding.certificate is not None and finding.check:
+                self._keep(finding.certificate, finding.check)
+            self._obstacles += [finding.obstacle] if finding.obstacle else []
+            self.hints = finding.hints or self.hints
+        return finding is not None
+
+    @property
+    def proof(self) -> Proof:
+        """The tightest certificate that covers the initial states, or else why there is none."""
+        if not self._found:
+            why = None if self._steps is None else explanation(self._obstacles, self.claim.gamma)
+            return replace(self._none, obstacle=why)
+        ranked = sorted(
+            self._found, key=lambda each: (bool(each.shortfall(self.claim.stated_bias)), each.gamma)
+        )
+        kinds = {
+            each.certificate.kind: each.certificate for each in ranked[::-1] if each.certificate
+        }
+        others = tuple(each for each in kinds.values() if each is not ranked[0].certificate)
+        return replace(ranked[0], notes=self._none.notes, others=others)
+
+
+def prove(
+    problem: Snapshot, claim: Claim, *, search: bool = True, deadline: float = math.inf
+) -> Proof:
+    """The first certificate that proves the claim, or else the tightest that is cheap to find."""
+    request = Request(claim.gamma, claim.limits, CHEAP, deadline)
+    prover = Prover(problem, claim, request if search else None)
+    while prover.advance():
+        pass
+    return prover.proof
 
 
 def cross_check(loop: Loop, certificate: Certificate, replay: Replay) -> dict[str, Array]:

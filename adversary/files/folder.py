@@ -7,7 +7,7 @@ from typing import Any, Self
 
 from adversary.evidence.judgement import Judgement
 from adversary.files.disturbance import trajectory_text
-from adversary.files.problems import problem_text
+from adversary.files.problems import certificate_text
 from adversary.files.witness import witness_text
 from controllers import InputError
 
@@ -109,6 +109,6 @@ class Folder:
             self.write("trajectory.csv", trajectory_text(result.trajectory, result.witness.model))
             self.write("witness.mat", witness_mat(result))
             self.write("plots.png", picture := plots(result))
-        if result.certificate and (text := problem_text(result.snapshot, result.certificate)):
+        if result.certificate and (text := certificate_text(result.snapshot, result.certificate)):
             self.write("certificate.toml", text)
         self.write("report.html", page(result, picture))

@@ -1,5 +1,6 @@
 """Open the PROBLEM of the command line: an example, a TOML or MAT file, or file.py:name."""
 
+import json
 import re
 import runpy
 import sys
@@ -15,7 +16,13 @@ from typing import Any
 import tomli_w
 
 import controllers
-from adversary.files.tables import plant_from, problem_from, tables_of
+from adversary.files.tables import (
+    certificate_from,
+    certificate_tables,
+    plant_from,
+    problem_from,
+    tables_of,
+)
 from adversary.files.text import read_bytes, read_text
 from adversary.problem import Problem, Snapshot
 from controllers import Certificate, InputError
@@ -46,18 +53,46 @@ def load(source: str | Path, *, variables: dict[str, str] | None = None) -> Prob
     return problem
 
 
-def load_plant(source: str, variables: dict[str, str] | None = None) -> Any:
-    """The plant alone, from a file that need not hold a controller."""
+def load_for_design(source: str, variables: dict[str, str] | None = None) -> Any:
+    """The problem, or the plant alone from a file that holds no controller that fits it."""
     if _is_python(source):
-        return load(source).plant
+        return load(source)
     with _naming(source):
-        return plant_from(_tables(source, variables)[0])
+        tables = _tables(source, variables)[0]
+        plant = plant_from(tables)
+        try:
+            return problem_from(tables)
+        except InputError:
+            return plant
+
+
+def load_certificate(source: str | Path) -> Certificate:
+    """The certificate in a TOML file, whether or not that also holds a problem."""
+    with _naming(str(source)):
+        tables = _toml(read_text(Path(source)))
+        return certificate_from(tables, plant_from(tables) if "plant" in tables else None)
 
 
 def problem_text(problem: Snapshot, certificate: Certificate | None) -> str | None:
     """The problem as a TOML file, or None if it holds a user's own code."""
-    tables = tables_of(problem, certificate)
-    return None if tables is None else tomli_w.dumps(tables)
+    return _text(tables_of(problem, certificate))
+
+
+def certificate_text(problem: Snapshot, certificate: Certificate) -> str | None:
+    """The certificate as a TOML file, with its problem if that is plain data."""
+    return problem_text(problem, certificate) or _text(certificate_tables(certificate))
+
+
+def _text(tables: dict[str, Any] | None) -> str | None:
+    """A graph has thousands of entries, so each gets one line. JSON's lists are valid TOML."""
+    if tables is None:
+        return None
+    last = tables.get("certificate", {})
+    lists = {key: last.pop(key) for key in ("cuts", "nodes", "edges") if key in last}
+    return tomli_w.dumps(tables) + "".join(
+        f"{key} = [\n" + "".join(f"    {json.dumps(row)},\n" for row in rows) + "]\n"
+        for key, rows in lists.items()
+    )
 
 
 @contextmanager
@@ -91,10 +126,20 @@ def _tables(
             f"{source!r} is not a .toml file, a .mat file, file.py:name or an example. "
             + suggestion(source, list(examples))
         )
+    tables = _toml(text)
+    if tables.keys() == {"version", "certificate"}:
+        raise InputError(
+            "This file holds only the certificate of a loop written in Python. Check it with "
+            f"`adversary certify LOOP.py:name --certificate {source}`."
+        )
+    return tables, ()
+
+
+def _toml(text: str) -> dict[str, Any]:
     if _DEEP_KEY.search(_TEXT.sub("_", text)):  # the parser's memory is quadratic in its length
         raise InputError("A key has dozens of dotted parts. Keys have two at most, as in plant.A.")
     try:
-        return tomllib.loads(text), ()
+        return tomllib.loads(text)
     except (ValueError, RecursionError) as error:
         raise InputError(
             f'This is not valid TOML: {error}. Write text in straight quotes ("linear"), decimals '

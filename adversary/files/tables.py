@@ -15,9 +15,16 @@ from controllers import InputError, checks
 from controllers.errors import suggestion
 from controllers.exact import fraction, rational
 
-VERSION = 2  # adds fractions in quotes and a controller's z0. A file without them is written as 1.
+# Version 2 adds fractions in quotes, a controller's z0 and period, and the graph and sector
+# certificates. A file that needs none of them is written as version 1.
+VERSION = 2
 _FRACTION = re.compile(r"-?[0-9]{1,100000}/[1-9][0-9]{0,100000}")
-_EXACT = {"linear": "ABGCH", "lti": "ABCD", "riccati": "P"}  # the keys that may hold fractions
+_EXACT = {
+    "linear": "ABGCH",
+    "lti": "ABCD",
+    "riccati": "P",
+    "graph": ("cuts", "nodes", "edges"),
+}  # the keys that may hold fractions
 
 
 class _Kind(NamedTuple):
@@ -35,7 +42,7 @@ _PLANTS = {
     "finite": _Kind(c.FinitePlant, ("transitions", "measurements", "costs", "disturbances")),
 }
 _CONTROLLERS = {
-    "certainty-equivalent": _Kind(c.CertaintyEquivalent, ("gain",), ("gamma",)),
+    "certainty-equivalent": _Kind(c.CertaintyEquivalent, ("gain",), ("gamma", "period")),
     "scheduled": _Kind(c.ScheduledGain, ("thresholds", "gains")),
     "lti": _Kind(c.StateSpace, (), ("A", "B", "C", "D", "num", "den")),
     "alternating": _Kind(c.Alternating),
@@ -47,6 +54,12 @@ _CERTIFICATES = {
     "lmi": _Kind(c.LMICertificate, ("gamma", "P")),
     "riccati": _Kind(c.RiccatiCertificate, ("gamma", "P")),
     "finite": _Kind(c.FiniteCertificate, ("gamma",)),
+    "graph": _Kind(c.GraphCertificate, ("gamma", "cuts", "nodes", "edges"), ("energy", "peak")),
+    "sector": _Kind(
+        c.SectorCertificate,
+        ("gamma", "P", "multipliers"),
+        ("energy", "peak", "region", "invariant", "invariant_multipliers", "decay"),
+    ),
 }
 _TOP = ["version", "name", "plant", "controller", "cost", "certificate"]
 
@@ -77,16 +90,20 @@ def problem_from(data: dict[str, Any], name: str | None = None) -> Problem:
         raise InputError("An lti controller takes either both num and den, or A, B, C and D.")
     if z0 is not None:
         controller.z0 = checks.vector("z0", z0, controller.z0.size)
-    certificate = None
-    if "certificate" in data:
-        table = _table("certificate", data["certificate"])
-        usual = {c.ModelSet: "lmi", c.LinearPlant: "riccati", c.FinitePlant: "finite"}
-        default = usual.get(type(plant), "piecewise" if "phi" in table else "lemma")
-        kind, values = _read("certificate", {"kind": default} | table, _CERTIFICATES)
-        certificate = kind.type(**values)
+    certificate = certificate_from(data, plant) if "certificate" in data else None
     if not isinstance(name := data.get("name", name), str | None):
         raise InputError('name must be text in quotes, such as name = "my loop".')
     return Problem(plant, controller, certificate=certificate, name=name)
+
+
+def certificate_from(data: dict[str, Any], plant: Any = None) -> c.Certificate:
+    """The certificate in the tables. Its plant or its keys tell a kind that is left out."""
+    check_version("The certificate", data.get("version", 1), VERSION)
+    table = _table("certificate", data.get("certificate"))
+    usual = {c.ModelSet: "lmi", c.LinearPlant: "riccati", c.FinitePlant: "finite"}
+    default = usual.get(type(plant), "piecewise" if "phi" in table else "lemma")
+    kind, values = _read("certificate", {"kind": default} | table, _CERTIFICATES)
+    return kind.type(**values)
 
 
 def _table(name: str, value: Any) -> dict[str, Any]:
@@ -121,15 +138,17 @@ def _numbers(name: str, table: dict[str, Any], known: list[str]) -> dict[str, An
 
 
 def _fractions(value: Any, depth: int = 0) -> Any:
-    """A matrix with its entries such as "1/3" read."""
-    if isinstance(value, list) and depth < 2:
+    """Nested lists with their entries such as "1/3" read."""
+    if isinstance(value, list) and depth < 4:
         return [_fractions(entry, depth + 1) for entry in value]
     return fraction(fmpq(value)) if isinstance(value, str) and _FRACTION.fullmatch(value) else value
 
 
 def _plain(value: Any) -> Any:
     """Nested lists of numbers, with each Fraction as a double if it is one, or else in quotes."""
-    if isinstance(value, list):
+    if isinstance(value, np.ndarray):
+        return _plain(value.tolist())
+    if isinstance(value, list | tuple):
         return [_plain(entry) for entry in value]
     if not isinstance(value, Fraction):
         return value
@@ -185,12 +204,23 @@ def tables_of(problem: Snapshot, certificate: c.Certificate | None) -> dict[str,
         }
     if written := _written(certificate, _CERTIFICATES):
         tables["certificate"] = written
-    newer = "z0" in tables["controller"] or "/" in json.dumps(tables)
-    return (
-        {"version": VERSION if newer else 1}
-        | ({"name": problem.name} if problem.name else {})
-        | tables
+    name = {"name": problem.name} if problem.name else {}
+    return {"version": _version(tables)} | name | tables
+
+
+def certificate_tables(certificate: c.Certificate) -> dict[str, Any] | None:
+    """A certificate alone, for a problem that has no tables."""
+    tables = {"certificate": _written(certificate, _CERTIFICATES)}
+    return None if tables["certificate"] is None else {"version": _version(tables)} | tables
+
+
+def _version(tables: dict[str, Any]) -> int:
+    newer = (
+        tables.get("controller", {}).keys() & {"z0", "period"}
+        or tables.get("certificate", {}).get("kind") in ("graph", "sector")
+        or "/" in json.dumps(tables)
     )
+    return VERSION if newer else 1
 
 
 def _written(part: Any, kinds: dict[str, _Kind]) -> dict[str, Any] | None:
@@ -202,8 +232,8 @@ def _written(part: Any, kinds: dict[str, _Kind]) -> dict[str, Any] | None:
                 values["gains"] = part.schedule
             elif kind.type is c.CertaintyEquivalent:
                 values["gain"] = part.gains if type(part.plant) is c.ModelSet else part.gains[0][0]
-            arrays = {key: np.asarray(value) for key, value in values.items() if value is not None}
-            return {"kind": label} | {
-                k: _plain(v.tolist()) for k, v in arrays.items() if v.size or k in kind.required
-            }
+                values["period"] = part.period if part.period > 1 else None
+            lists = {key: _plain(value) for key, value in values.items() if value is not None}
+            given = {k: v for k, v in lists.items() if k in kind.required or np.size(v)}
+            return {"kind": label} | given
     return None

@@ -54,6 +54,12 @@ def page(result: Judgement, picture: bytes | None) -> str:
             "<h2>Replay it</h2><p>In this folder, run <code>adversary replay witness.json</code>. "
             "For a loop written in Python, add <code>--problem file.py:name</code>.</p>"
         )
+    if result.certificate is not None:
+        body += (
+            "<h2>Recheck the bound</h2><p>Run <code>adversary certify certificate.toml</code>, or "
+            "for a loop written in Python <code>adversary certify file.py:name --certificate "
+            "certificate.toml</code>.</p>"
+        )
     title = escape(f"{result.snapshot.name or 'Loop'}: {result.verdict}")
     return (
         '<!doctype html>\n<html lang="en"><head><meta charset="utf-8">'

@@ -105,7 +105,8 @@ def _running(panel: Axes, result: Judgement) -> None:
     if result.gamma is not None:
         panel.axhline(result.gamma, color="C3", linestyle="--", label="claimed γ")
     if result.gain_upper not in (None, result.gamma):
-        panel.axhline(result.gain_upper or 0, color="C2", linestyle=":", label="proven bound")
+        label = "proven bound" + " (within the limits)" * bool(result.limits)
+        panel.axhline(result.gain_upper or 0, color="C2", linestyle=":", label=label)
     seen = gain[gain > 0]
     if seen.size and seen.max() > 100 * seen.min():
         panel.set_yscale("log")
@@ -117,4 +118,9 @@ def _storage(panel: Axes, certificate: Certificate, pieces: dict[str, Array]) ->
         for name, piece in pieces.items():
             panel.plot(piece, label=name, alpha=0.8, **_style(piece))
     panel.plot(np.max(list(pieces.values()), axis=0), "k", linewidth=2, label=r"$\bar V$")
-    panel.set_title(rf"$\bar V$ ({certificate.kind} certificate, γ = {certificate.gamma:.5g})")
+    about = [
+        f"{certificate.kind} certificate",
+        f"γ = {certificate.gamma:.5g}",
+        str(certificate.limits),
+    ]
+    panel.set_title(rf"$\bar V$ ({', '.join(filter(None, about))})")

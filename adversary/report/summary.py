@@ -20,18 +20,24 @@ def headline(result: Judgement) -> str:
     claim = "" if result.gamma is None else f"gain ≤ {stated(result.gamma)}"
     if result.bias:
         claim += f" with bias {stated(result.bias)}"
+    within = f" {result.certificate.limits}" if result.limits and result.certificate else ""
     if result.verdict == "falsified":
         how = "" if result.replay == "rigorous" else " (in floating point only)"
         return f"FALSIFIED{how}: the witness breaks the claim {claim}"
     if result.gamma is not None:
         if result.verdict == "certified":
-            return f"CERTIFIED: {claim}, for every disturbance and horizon"
+            scope = (
+                f"horizon and every disturbance with{within}"
+                if within
+                else "disturbance and horizon"
+            )
+            return f"CERTIFIED: {claim}, for every {scope}"
         return f"UNDECIDED: the claim {claim} is neither falsified nor proven"
     lower = "" if result.gain_lower is None else f"{_digits(result.gain_lower, ROUND_FLOOR)} ≤ "
     if result.gain_upper is None:
         return f"UNDECIDED: {lower and f'{lower}gain{claim}, and '}no upper bound is proven"
     upper = _digits(result.gain_upper, ROUND_CEILING)
-    return f"{result.verdict.upper()}: {lower}gain ≤ {upper}{claim}"
+    return f"{result.verdict.upper()}: {lower}gain ≤ {upper}{claim}{within and f', for{within}'}"
 
 
 def lines(result: Judgement) -> list[tuple[str, str]]:
@@ -44,9 +50,9 @@ def lines(result: Judgement) -> list[tuple[str, str]]:
         rows.append(("lower bound", f"{_digits(result.gain_lower, ROUND_FLOOR)}  ({how})"))
     if result.certificate is not None:
         upper = _digits(result.certificate.gamma, ROUND_CEILING)
-        rows.append(
-            ("upper bound", f"{upper}  ({result.certificate.kind} certificate, checked rigorously)")
-        )
+        how = f"{result.certificate.kind} certificate, checked rigorously"
+        needs = f"; only for {result.certificate.limits}" if result.limits else ""
+        rows.append(("upper bound", f"{upper}  ({how}{needs})"))
     if result.witness is not None and result.trajectory is not None:
         witness = result.witness
         about = f"{len(witness.w)} steps, Σw² = {result.trajectory.energy[-1]:.6g}"

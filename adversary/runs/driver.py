@@ -3,7 +3,6 @@
 import contextlib
 import copy
 import math
-import time
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import lru_cache, partial
@@ -83,7 +82,7 @@ def search(
                 if improved and best:
                     keep(best)
                 if options.progress is not None:
-                    seconds = time.monotonic() - stop.began
+                    seconds = stop.elapsed
                     options.progress(
                         Progress(
                             state.done + len(outcomes), seconds, _value(goal, saved.leader), best

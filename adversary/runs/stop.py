@@ -27,8 +27,21 @@ class Stop:
         return self.interrupted or time.monotonic() >= self.deadline
 
     @property
+    def elapsed(self) -> float:
+        return time.monotonic() - self.began
+
+    @property
     def remaining(self) -> float:
         return self.deadline - time.monotonic()
+
+    @contextmanager
+    def sooner(self, deadline: float) -> Iterator[None]:
+        """For a phase that must leave time for others."""
+        before, self.deadline = self.deadline, min(self.deadline, deadline)
+        try:
+            yield
+        finally:
+            self.deadline = before
 
     @contextmanager
     def catching_interrupts(self) -> Iterator[None]:

@@ -8,65 +8,93 @@ import numpy as np
 
 from adversary.claim import Claim
 from adversary.errors import SearchError
-from adversary.evidence.proof import Proof, prove
+from adversary.evidence.proof import Proof, Prover, prove
 from adversary.evidence.replay import Replay, replay_witness
 from adversary.evidence.verdict import judge
 from adversary.files.folder import Folder
 from adversary.files.witness import witness_text
-from adversary.options import Options
+from adversary.options import REFINING_TIME, Options
 from adversary.problem import Snapshot
 from adversary.result import Interrupted, Result
 from adversary.runs.driver import Findings, search
+from adversary.runs.narrowing import Narrowing
 from adversary.runs.stop import Stop
 from adversary.search.goal import Goal
 from adversary.search.schedule import DIVERGED
 from adversary.witness import Witness
 from controllers import InputError
+from controllers.certificates.base import Request
 from controllers.loops.base import Loop
+
+_STILL_WIDE = {
+    True: "The time ran out before the gap closed. Raise --time-limit.",
+    False: "The gap did not close, and neither side was improving. "
+    "--time-limit keeps the search for a witness going.",
+}
 
 
 def search_and_judge(problem: Snapshot, claim: Claim, options: Options) -> Result:
-    stop, gamma = Stop(options.time_limit), claim.gamma
+    stop = Stop(options.time_limit or (options.gap and REFINING_TIME))
     with contextlib.ExitStack() as stack:
         folder = None
         if options.out is not None:
             folder = stack.enter_context(Folder(options.out, options.overwrite, options.resume))
-        proof = prove(problem, claim, deadline=stop.halfway) if options.certify else Proof()
-        bias = proof.bias_for(claim)
-        if gamma is None and bias is None:
-            raise InputError(
-                "A gain from a nonzero initial state needs a bias, and no certificate gives one. "
-                "Set --bias, start from rest, or use falsify to maximise J."
-            )
-        goal = Goal.of(problem.loop, replace(claim, bias=bias), options)
 
         def keep(witness: Witness) -> None:
             if folder is not None:
-                data = {"gamma": gamma, "witness": witness.to_dict()}
+                data = {"gamma": claim.gamma, "witness": witness.to_dict()}
                 folder.write("witness.json", witness_text(problem, data, claim))
 
-        with stop.catching_interrupts():
+        notes: list[str] = []
+        if options.gap is None:
+            proof = prove(problem, claim, deadline=stop.halfway) if options.certify else Proof()
+            goal = Goal.of(problem.loop, _with_bias(claim, proof), options)
+            stack.enter_context(stop.catching_interrupts())
             findings = search(problem, goal, options, stop, folder, keep)
-            replay = findings.replay
-            if replay is None or not len(replay.witness.w):
-                raise Interrupted(None) if stop.interrupted else SearchError(_why(findings, stop))
-            if goal.scale_free and gamma is not None and bias and claim.limits.energy is None:
-                replay = _past_bias(problem.loop, replay, gamma, bias)
-            judgement = judge(
-                problem,
-                claim,
-                replay,
-                proof,
-                _notes(goal, findings, replay, gamma, stop),
-                starts=findings.starts,
-                failures=findings.failures,
-                amplitudes=_covered(goal),
-            )
-            if folder is not None:
-                folder.write_result(judgement)
+        else:
+            request = Request(claim.gamma, claim.limits, math.inf, stop.deadline, stop)
+            prover = Prover(problem, claim, request)
+            both = Narrowing(problem, _with_bias(claim, None), options, stop, prover, keep)
+            stack.enter_context(stop.catching_interrupts())
+            both.run()
+            proof, goal, findings = prover.proof, both.goal, both.findings
+            if not both.narrow and proof.certificate is not None and not stop.interrupted:
+                notes.append(_STILL_WIDE[stop()])
+        replay, gamma, bias = findings.replay, claim.gamma, proof.bias_for(claim)
+        if replay is None or not len(replay.witness.w):
+            raise Interrupted(None) if stop.interrupted else SearchError(_why(findings, stop))
+        if goal.scale_free and gamma is not None and bias and claim.limits.energy is None:
+            replay = _past_bias(problem.loop, replay, gamma, bias)
+        judgement = judge(
+            problem,
+            claim,
+            replay,
+            proof,
+            notes + _notes(goal, findings, replay, gamma, stop),
+            starts=findings.starts,
+            failures=findings.failures,
+            amplitudes=_covered(goal),
+        )
+        if folder is not None:
+            folder.write_result(judgement)
     if stop.interrupted:
         raise Interrupted(Result.of(judgement))
     return Result.of(judgement)
+
+
+def _with_bias(claim: Claim, proof: Proof | None) -> Claim:
+    """The claim with the bias that the search subtracts. Without a proof, it must be stated."""
+    bias = claim.stated_bias if proof is None else proof.bias_for(claim)
+    if bias is None and proof is None:
+        raise InputError(
+            "From a nonzero initial state, gap needs a bias. Set --bias, or start from rest."
+        )
+    if bias is None and claim.gamma is None:
+        raise InputError(
+            "A gain from a nonzero initial state needs a bias, and no certificate gives one. "
+            "Set --bias, start from rest, or use falsify to maximise J."
+        )
+    return replace(claim, bias=bias)
 
 
 def _past_bias(loop: Loop, replay: Replay, gamma: float, bias: float) -> Replay:

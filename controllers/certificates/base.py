@@ -1,7 +1,10 @@
 """What every certificate offers."""
 
 import math
+import time
 from abc import ABC, abstractmethod
+from collections.abc import Callable, Iterator
+from contextlib import suppress
 from dataclasses import dataclass, field
 from typing import ClassVar, NamedTuple
 
@@ -11,6 +14,8 @@ from controllers import checks
 from controllers.checks import Array
 from controllers.controller import Controller
 from controllers.errors import InputError
+from controllers.exclusive import exclusive
+from controllers.limits import Limits
 from controllers.plant import Plant
 from controllers.trajectory import Trajectory
 
@@ -40,14 +45,58 @@ class Obstacle(NamedTuple):
     final: bool = False
 
 
-class Certificate(ABC):
-    """A claim that J ≤ V̄(0, y₀) at `gamma`, for all disturbances and horizons.
+class GaveUp(Exception):
+    """A search ran out of time or of work."""
 
-    It proves nothing until `check` holds.
+
+CHEAP = 2.5  # the work that a certificate may take by default
+
+
+@dataclass
+class Request:
+    """What a search is for, and what it may spend.
+
+    `work` is counted from the sizes of the problems solved, never from a clock. A unit takes about
+    a second. `deadline` is a reading of `time.monotonic`.
+    """
+
+    gamma: float | None = None
+    limits: Limits = Limits()
+    work: float = math.inf
+    deadline: float = math.inf
+    interrupted: Callable[[], bool] = lambda: False
+
+    def stopped(self) -> bool:
+        return self.interrupted() or time.monotonic() > self.deadline
+
+    def spend(self, work: float = 0.0) -> None:
+        """Call it before some work, or with none to ask whether to go on."""
+        if self.stopped() or work > self.work:
+            raise GaveUp
+        self.work -= work
+
+
+class Finding(NamedTuple):
+    """One step of a search: a checked certificate, or why there is none, and any disturbances that
+    the solver's dual suggests for the adversary."""
+
+    certificate: "Certificate | None" = None
+    check: Check | None = None
+    obstacle: Obstacle | None = None
+    hints: tuple[Array, ...] = ()
+
+
+class Certificate(ABC):
+    """A claim that J ≤ V̄(0, y₀) at `gamma`, for all horizons and all w within `limits`.
+
+    It proves nothing until `check` holds. A `complete` kind finds about the true gain wherever it
+    applies, so that the general kinds need not be tried.
     """
 
     kind: ClassVar[str]
     needs: ClassVar[str]
+    complete: ClassVar[bool] = False
+    limits = Limits()
 
     def __init__(self, gamma: float) -> None:
         self.gamma = checks.positive("The certificate's gamma", gamma)
@@ -84,6 +133,15 @@ class Certificate(ABC):
         """
 
     @classmethod
+    def improving(cls, plant: Plant, controller: Controller, request: Request) -> Iterator[Finding]:
+        """Ever better certificates. A kind whose search has only one step leaves this to `find`."""
+        found = cls.find(plant, controller, request.gamma, request.deadline)
+        if found is not None:
+            yield Finding(found, found.check(plant, controller))
+        elif not request.stopped():
+            yield Finding(obstacle=cls.obstacle(plant, controller))
+
+    @classmethod
     def obstacle(cls, plant: Plant, controller: Controller) -> Obstacle | None:
         """What keeps `find` from succeeding on this loop, where that is known."""
         return None
@@ -102,3 +160,40 @@ class Certificate(ABC):
     @abstractmethod
     def pieces(self, plant: Plant, controller: Controller, run: Trajectory) -> dict[str, Array]:
         """The pieces of V̄ at each step of a run, in floating point. V̄ is their maximum."""
+
+
+class LimitedCertificate(Certificate):
+    """A certificate that may hold only for Σw² ≤ `energy` or |w_i| ≤ `peak`."""
+
+    def __init__(self, gamma: float, energy: float | None, peak: float | None) -> None:
+        super().__init__(gamma)
+        self.limits = Limits(energy, peak)
+
+    @property
+    def energy(self) -> float | None:
+        return self.limits.energy
+
+    @property
+    def peak(self) -> float | None:
+        return self.limits.peak
+
+    @classmethod
+    def find(
+        cls,
+        plant: Plant,
+        controller: Controller,
+        gamma: float | None = None,
+        deadline: float = math.inf,
+        *,
+        energy: float | None = None,
+        peak: float | None = None,
+    ) -> "Certificate | None":
+        """The best that a few seconds' work finds, or that is found by a finite deadline."""
+        work = CHEAP if deadline == math.inf else math.inf
+        request, best = Request(gamma, Limits(energy, peak), work, deadline), None
+        with exclusive(), suppress(GaveUp):
+            for finding in cls.improving(plant, controller, request):
+                best = finding.certificate or best
+                if best and gamma and best.gamma <= gamma:
+                    break
+        return None if best and gamma and best.gamma > gamma else best

@@ -30,9 +30,9 @@ _NO_GAIN = 2.0**-30  # the bound for a loop in which w never reaches the cost
 
 
 def candidates(
-    step: LinearStep, gamma: float | None, deadline: float
+    step: LinearStep, gamma: float | None, spare: float, deadline: float
 ) -> Iterator[tuple[float, fmpq_mat]]:
-    """(γ, P) at this γ or else just above the gain, the tightest and shortest first."""
+    """(γ, P) at this γ or else a share `spare` or more above the gain, the tightest first."""
 
     @cache
     def stable_part(bits: int) -> tuple[_Stable | None, fmpq_mat] | None:
@@ -52,7 +52,7 @@ def candidates(
         peak = stable.peak or (gamma or _NO_GAIN) / 2
         if gamma is not None and gamma < peak * (1 - _ROOMS[-1]) < math.inf:
             return
-        level = gamma or peak * (1 + room)
+        level = gamma or peak * (1 + room + spare)
         with precision(bits):
             P = stable.storage(level, min(max(level / peak - 1, 1e-12), room), deadline)
         for kept in (53, bits // 2, bits) if P is not None else ():
@@ -131,7 +131,8 @@ class _Stable:
             cost[i, i] += extra * room / self.memory
         A, P, identity = self.A, cost.mid(), arb_mat(np.eye(n).tolist())
         push = (self.G * self.G.transpose() * (-(1 + arb(room)) / arb(gamma) ** 2)).mid()
-        for _ in range(_DOUBLINGS + 20):
+        vanished = arb(2) ** (-4 * self.bits)
+        for _ in range(int(math.log2(self.memory)) + _DOUBLINGS // 2):
             if time.monotonic() > deadline:
                 break
             try:
@@ -146,7 +147,7 @@ class _Stable:
             )
             if not all(entry > 0 for entry in table(P).diagonal()):
                 break
-            if rise < 2.0 ** (-self.bits // 2):
+            if rise < 2.0 ** (-self.bits // 2) or (rise < 1e-15 and _size(A) < vanished):
                 return (P + P.transpose()) / 2
         return None
 

@@ -30,6 +30,7 @@ class FiniteCertificate(Certificate):
 
     kind = "finite"
     needs = "a finite plant"
+    complete = True
 
     @staticmethod
     def applies(plant: Plant, controller: Controller) -> bool:

@@ -18,6 +18,7 @@ import numpy as np
 
 from controllers import checks
 from controllers.certificates.base import Certificate, Check, Obstacle
+from controllers.certificates.conic import Conic
 from controllers.checks import Array
 from controllers.controller import Controller
 from controllers.errors import InputError
@@ -30,7 +31,6 @@ from controllers.exact import (
     rational,
     rounded,
 )
-from controllers.exclusive import quietly
 from controllers.information import InformationState
 from controllers.plant import Plant
 from controllers.plants.model_set import ModelSet, per_model
@@ -64,6 +64,7 @@ class LMICertificate(Certificate):
         return (
             type(controller) is CertaintyEquivalent
             and type(plant) is type(controller.plant) is ModelSet
+            and controller.period == 1
             and not np.any(controller.z0)
             and np.array_equal(plant.A, controller.plant.A)
             and np.array_equal(plant.B, controller.plant.B)
@@ -149,31 +150,30 @@ def solve_lmi(
     deadline: float = math.inf,
 ) -> tuple[float, Array] | None:
     """An unchecked (γ, P) with the least γ, or the least P at a given γ. `room` is the margin."""
-    if time.monotonic() > deadline:
-        return None
-    import cvxpy as cp
-
-    M, n, terms = plant.n_models, plant.nx, _Terms(plant, controller)
-    x, v = np.eye(n, 2 * n), np.eye(n, 2 * n, n)
+    M, n, terms, conic = plant.n_models, plant.nx, _Terms(plant, controller), Conic()
     scale = max(np.abs(plant.Q).max(), np.abs(plant.R).max()) or 1.0
-    pairs = list(combinations_with_replacement(range(M), 2))
-    P = {pair: cp.Variable((n, n), symmetric=True) for pair in pairs}
-    P |= {(j, i): P[i, j] for i, j in pairs}
-    g2: Any = cp.Variable(nonneg=True) if gamma is None else gamma**2 / scale
-    constraints = [P[i, i] >> room * np.eye(n) for i in range(M)]
-    for i, j, k in product(range(M), repeat=3):
-        if not i != j == k:
-            stage, energy = map(rounded, terms.at(i, j, k))
-            slack = x.T @ P[j, k] @ x - stage / scale - v.T @ P[i, j] @ v + g2 * energy
-            constraints.append((slack + slack.T) / 2 >> room * np.eye(2 * n))
-    objective = g2 if gamma is None else sum(cp.trace(P[pair]) for pair in pairs)
-    program = cp.Problem(cp.Minimize(objective), constraints)
-    try:
-        with quietly():  # an inaccurate solution fails the exact check
-            program.solve(cp.CLARABEL, time_limit=max(deadline - time.monotonic(), 0.01))
-    except cp.SolverError:
+    i, j = np.triu_indices(n)
+    basis = np.zeros((len(i), n, n))
+    basis[np.arange(len(i)), i, j] = basis[np.arange(len(i)), j, i] = 1
+    of_x, of_v = (np.kron(np.diag(part), basis).reshape(len(i), -1) for part in ([1, 0], [0, 1]))
+    saving = conic.variables(1)  # −γ², or at a given γ minus the traces
+    P = {pair: conic.variables(len(i)) for pair in combinations_with_replacement(range(M), 2)}
+    if gamma is not None:
+        traces = np.append(1.0, np.tile(i == j, len(P)))
+        conic.require(1, np.zeros(1), np.concatenate([saving, *P.values()]), -traces[:, None])
+    P |= {(b, a): P[a, b] for a, b in P}
+    for a in range(M):
+        conic.require(n, -room * np.eye(n).ravel(), P[a, a], basis.reshape(len(i), -1))
+    for a, b, k in product(range(M), repeat=3):
+        if time.monotonic() > deadline:
+            return None
+        if not a != b == k:
+            stage, energy = (rounded(term).ravel() for term in terms.at(a, b, k))
+            constant = (energy * (gamma or 0) ** 2 - stage) / scale - room * np.eye(2 * n).ravel()
+            rows = np.vstack([energy * -(gamma is None), of_x, -of_v])
+            conic.require(2 * n, constant, np.concatenate([saving, P[b, k], P[a, b]]), rows)
+    solution = conic.solve(lambda: time.monotonic() > deadline)
+    if solution is None or not solution.converged:
         return None
-    if program.status not in (cp.OPTIMAL, cp.OPTIMAL_INACCURATE):
-        return None
-    values = np.array([[P[i, j].value for j in range(M)] for i in range(M)]) * scale
-    return gamma or math.sqrt(max(float(g2.value), room) * scale), values
+    values = [[np.tensordot(solution.x[P[a, b]], basis, 1) for b in range(M)] for a in range(M)]
+    return gamma or math.sqrt(max(-solution.x[0], room) * scale), np.array(values) * scale

@@ -28,6 +28,7 @@ class PiecewiseCertificate(Certificate):
 
     kind = "piecewise"
     needs = "a first-order magnitude plant under a certainty-equivalent or scheduled controller"
+    complete = True
 
     def __init__(self, gamma: float, theta: Any, phi: Any) -> None:
         super().__init__(gamma)

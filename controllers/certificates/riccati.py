@@ -36,6 +36,7 @@ from controllers.plant import Plant
 from controllers.trajectory import Trajectory
 
 MAX_SIZE = 200  # states and disturbances together, for the search
+_SPARE = 100  # times the error of a conversion
 
 
 class RiccatiCertificate(Certificate):
@@ -46,6 +47,7 @@ class RiccatiCertificate(Certificate):
 
     kind = "riccati"
     needs = "a linear loop"
+    complete = True
 
     def __init__(self, gamma: float, P: Any) -> None:
         super().__init__(gamma)
@@ -86,7 +88,9 @@ class RiccatiCertificate(Certificate):
     ) -> "RiccatiCertificate | None":
         if _size(plant, controller) > MAX_SIZE:
             return None
-        for level, P in bounded_real.candidates(_step(plant, controller), gamma, deadline):
+        # The bound should also cover the system that a part was converted from.
+        spare = _SPARE * (plant.rounding + controller.rounding)
+        for level, P in bounded_real.candidates(_step(plant, controller), gamma, spare, deadline):
             try:
                 found = cls(level, fractions(P))
             except InputError:  # past the range of a double

@@ -1,64 +1,100 @@
-"""Find the certificates that a loop admits."""
+"""The kinds of certificate, and the search through those that a loop admits."""
 
-import math
-import time
+from collections import deque
 from collections.abc import Iterator
 from typing import Any
 
-from controllers.certificates.base import Certificate, Obstacle
+from controllers.certificates.base import (
+    Certificate,
+    Finding,
+    GaveUp,
+    LimitedCertificate,
+    Obstacle,
+    Request,
+)
 from controllers.certificates.finite import FiniteCertificate
+from controllers.certificates.graph.certificate import GraphCertificate
 from controllers.certificates.lemma import LemmaCertificate
 from controllers.certificates.lmi import LMICertificate
 from controllers.certificates.piecewise import PiecewiseCertificate
 from controllers.certificates.riccati import RiccatiCertificate
+from controllers.certificates.sector.certificate import SectorCertificate
 from controllers.controller import Controller
 from controllers.exclusive import exclusive
+from controllers.limits import Limits
 from controllers.plant import Plant
 
-_KINDS: tuple[type[Certificate], ...] = (
+_KINDS: tuple[type[Certificate], ...] = (  # the cheapest first
     LemmaCertificate,
     PiecewiseCertificate,
     LMICertificate,
     RiccatiCertificate,
     FiniteCertificate,
+    GraphCertificate,
+    SectorCertificate,
+)
+_OUT_OF_TIME = Obstacle("The search for a certificate ran out of time. Raise --time-limit.")
+_OUT_OF_WORK = Obstacle(
+    "The quick search for a certificate found none. `gain --gap 0.01`, or `certify` with a γ or a "
+    "time limit, goes further."
+)
+_BLACK_BOX = Obstacle(
+    "No certificate can cover a black box. For an upper bound, write the loop as a Plant and a "
+    "Controller."
 )
 
 
-def kinds_for(plant: Any, controller: Any) -> list[type[Certificate]]:
-    """The kinds of certificate that apply to this loop, the cheapest first."""
-    traced = isinstance(plant, Plant) and isinstance(controller, Controller)
-    return [kind for kind in _KINDS if traced and kind.applies(plant, controller)]
-
-
-def certificates(
-    plant: Any, controller: Any, gamma: float | None = None, deadline: float = math.inf
-) -> Iterator[Certificate]:
-    """Checked certificates at `gamma`, or at the least γ of each kind."""
-    for kind in kinds_for(plant, controller):
-        with exclusive():
-            found = kind.find(plant, controller, gamma, deadline)
-        if found is not None:
-            yield found
-
-
-def obstacle(plant: Any, controller: Any, gamma: float | None, deadline: float) -> Obstacle:
-    """Why `certificates` gave none, and what to try."""
-    if time.monotonic() > deadline:
-        return Obstacle("The search for a certificate ran out of time. Raise --time-limit.")
+def findings(plant: Any, controller: Any, request: Request) -> Iterator[Finding]:
+    """The steps of each kind's search, in turns. Each kind may spend the request's work."""
     if not (isinstance(plant, Plant) and isinstance(controller, Controller)):
-        return Obstacle(
-            "No certificate can cover a black box. For an upper bound, write the loop as a Plant "
-            "and a Controller."
-        )
-    kinds = kinds_for(plant, controller)
-    for kind in kinds:
-        if known := kind.obstacle(plant, controller):
-            return known
-    if not kinds:
-        return Obstacle(
-            "No certificate is known for this kind of loop, so only its lower bound can be "
-            "raised: try a longer horizon, or more starts."
-        )
+        yield Finding(obstacle=_BLACK_BOX)
+        return
+    searches, proven, work = deque[Iterator[Finding]](), False, request.work
+    for kind in _KINDS:
+        if request.stopped():
+            yield Finding(obstacle=_OUT_OF_TIME)
+            return
+        # Without limits, sectors lose to any certificate that tells the modes apart.
+        if kind is SectorCertificate and proven and request.limits == Limits():
+            continue
+        if not issubclass(kind, LimitedCertificate) and not kind.applies(plant, controller):
+            continue
+        own = Request(request.gamma, request.limits, work, request.deadline, request.interrupted)
+        searches.append(_guarded(kind.improving(plant, controller, own), own))
+        first = next(searches[-1], Finding())
+        proven |= first.certificate is not None
+        yield first
+        if kind.complete:
+            return
+    while searches:
+        if (finding := next(search := searches.popleft(), None)) is not None:
+            searches.append(search)
+            yield finding
+
+
+def _guarded(search: Iterator[Finding], request: Request) -> Iterator[Finding]:
+    while True:
+        try:
+            with exclusive():
+                finding = next(search, None)
+        except GaveUp:
+            finding = None
+            if not request.stopped():
+                yield Finding(obstacle=_OUT_OF_WORK)
+        if finding is None:
+            if request.stopped():
+                yield Finding(obstacle=_OUT_OF_TIME)
+            return
+        yield finding
+
+
+def explanation(obstacles: list[Obstacle], gamma: float | None) -> Obstacle:
+    """Why the findings held no certificate, and what to try."""
+    for decisive in (*(each for each in obstacles if each.final), _OUT_OF_TIME, _OUT_OF_WORK):
+        if decisive in obstacles:
+            return decisive
+    if obstacles:
+        return Obstacle(" ".join(dict.fromkeys(each.text for each in obstacles)))
     if gamma is not None:
         return Obstacle(
             "No certificate was found at this γ, which proves nothing. `gain` gives the least "

@@ -1,6 +1,7 @@
 """Read a program's operations as exact polynomials of degree 2 at most."""
 
 import math
+from itertools import compress, count
 from typing import Any
 
 from flint import fmpq, fmpq_mat, fmpq_mpoly, fmpq_mpoly_ctx
@@ -16,7 +17,7 @@ class NotQuadratic(Exception):
 
 def ring(size: int) -> fmpq_mpoly_ctx:
     """The polynomials in this many variables."""
-    return fmpq_mpoly_ctx.get(("v", size), "deglex")
+    return fmpq_mpoly_ctx.get(("v", size), "lex")
 
 
 def value_of(p: fmpq_mpoly) -> fmpq:
@@ -65,4 +66,4 @@ def form(p: fmpq_mpoly, variables: list[int]) -> fmpq_mat:
 
 def factors(powers: Any) -> list[int]:
     """The variables of a monomial, each as often as its power."""
-    return [v for v, power in enumerate(powers) if power for _ in range(power)]
+    return [v for v in compress(count(), powers) for _ in range(powers[v])]

@@ -122,7 +122,7 @@ def _extended(op: str, operation: Operation, undefined: Any) -> Operation:
 
 
 FRACTIONS = _operations(Fraction)
-_BALLS = (
+BALLS = (
     _operations(arb)
     | {name: getattr(arb, name) for name in SMOOTH}
     | {"atan2": arb.atan2, "hypot": lambda a, b: (a * a + b * b).nonnegative_part().sqrt()}
@@ -142,7 +142,7 @@ class Evaluator:
 
     def __init__(self, program: Program, *, exact: bool = False) -> None:
         self._type = Fraction if exact else arb
-        table: dict[str, Operation] = FRACTIONS if exact else _BALLS
+        table: dict[str, Operation] = FRACTIONS if exact else BALLS
         if any(math.isinf(node.value) for node in program.nodes):
             table = {
                 op: _extended(op, operation, math.nan if exact else _NAN)

@@ -49,7 +49,9 @@ class BlackBoxLoop(Loop):
         if not rows:
             return None, failure
         x, y, u, cost = (np.array(signal, dtype=float) for signal in zip(*rows, strict=True))
-        return Trajectory(w[: len(rows) - 1], x, y, u, np.zeros((len(rows) + 1, 0)), cost), failure
+        return Trajectory(
+            w[: len(rows) - 1], x, y, u, np.zeros((len(rows) + 1, 0)), cost, model
+        ), failure
 
     def replay(
         self, x0: Array, model: int | None, w: Array, stopped: Callable[[], bool] | None = None

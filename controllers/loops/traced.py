@@ -1,6 +1,7 @@
 """A plant and a controller composed into one CasADi step."""
 
 from collections.abc import Callable
+from fractions import Fraction
 from functools import cached_property
 from typing import Any, Self
 
@@ -12,9 +13,13 @@ from controllers.checks import Array
 from controllers.controller import Controller
 from controllers.errors import InputError
 from controllers.exclusive import LOCK
+from controllers.graph.automaton import Automaton
 from controllers.graph.degrees import state_degrees
 from controllers.graph.linear import LinearStep
+from controllers.graph.polynomials import NotQuadratic
 from controllers.graph.program import Program
+from controllers.graph.rigorous import Evaluator, is_rational
+from controllers.graph.sorts import sorts
 from controllers.graph.tracing import literal, unfolded
 from controllers.loops.base import Family, Loop, Run
 from controllers.loops.enclosure import enclose
@@ -29,6 +34,7 @@ class TracedLoop(Loop):
     """
 
     rigorous = True
+    _automaton: Automaton | None = None
 
     def __init__(self, plant: Plant, controller: Controller) -> None:
         self.plant, law = plant.snapshot(), controller.graph(plant.ny)
@@ -82,6 +88,41 @@ class TracedLoop(Loop):
         return LinearStep.of(self.program, self.size)
 
     @cached_property
+    def shifted(self) -> Program:
+        """(σ, w) → (σ⁺, its cost), with σ = (x, u, next z, model) after the controller acts."""
+        graph, law = self.plant.graph, self.controller.graph(self.ny)
+        sizes = [self.nx, self.nu, self.z0.size, int(self.n_models > 1), self.nw]
+        x, u, z, model, w = inputs = [ca.SX.sym("v", size) for size in sizes]
+        with literal():
+            x = unfolded(graph.dynamics(x, u, w, model if model.numel() else 0), w)
+            u, z = law(z, unfolded(graph.sensor(x), w))
+            outputs = ca.densify(ca.vertcat(x, u, z, model, graph.cost(x, unfolded(u, w))))
+            return Program.of(ca.Function("shifted", inputs, [outputs]))
+
+    def first_step(self, x0: Array, model: int) -> tuple[list[Fraction], Fraction] | None:
+        """The first σ of `shifted` and its cost, exactly. None unless they are rational."""
+        state = [Fraction(value) for value in self.state(x0, model).tolist()]
+        if not is_rational(self.program):
+            return None
+        try:
+            outputs = Evaluator(self.program, exact=True)([*state, *[Fraction(0)] * self.nw])
+        except (ArithmeticError, ValueError):
+            return None
+        first = [*state[: self.nx], *outputs[-self.nu :], *outputs[self.nx : self.size]]
+        defined = all(isinstance(value, Fraction) for value in (*first, outputs[self.size]))
+        return (first, outputs[self.size]) if defined else None
+
+    def automaton(self, watch: Callable[[int], None] = lambda _: None) -> Automaton:
+        """Its locations and moves from rest. Raises NotQuadratic or TooLarge where it has none."""
+        if self._automaton is None:
+            sorts(self.shifted, self.size + self.nu)
+            firsts = [self.first_step(np.zeros(self.nx), model) for model in range(self.n_models)]
+            if None in firsts:
+                raise NotQuadratic("a first step that is not rational")
+            self._automaton = Automaton(self.shifted, [f[0] for f in firsts if f], watch)
+        return self._automaton
+
+    @cached_property
     def family(self) -> Family:
         return "switching" if self.program.may_jump else "continuous"
 
@@ -101,7 +142,7 @@ class TracedLoop(Loop):
         states = np.vstack([start, table[:, : self.size]])
         cost, y, u = np.split(table[:, self.size :], [1, 1 + self.ny], axis=1)
         x, z = states[:-1, : self.nx], states[:, self.nx : self.nx + self.z0.size]
-        return Run(Trajectory(w[: len(rows) - 1], x, y, u, z, cost[:, 0]), costs)
+        return Run(Trajectory(w[: len(rows) - 1], x, y, u, z, cost[:, 0], model), costs)
 
     def structure(self) -> Any:
         program = Program.of(self.function, all_finite=True)

@@ -11,7 +11,7 @@ from controllers import checks
 from controllers.checks import Array
 from controllers.controller import Controller
 from controllers.errors import InputError
-from controllers.graph.tracing import times
+from controllers.graph.tracing import pick, times
 from controllers.information import hypotheses_of, symbolic_initial, symbolic_update
 from controllers.plant import Plant
 from controllers.plants.finite import FinitePlant
@@ -26,33 +26,57 @@ class CertaintyEquivalent(Controller):
     needs the least disturbance energy. That is argmax r at every γ when all hypotheses have the
     same stage cost; where they do not, pass `gamma` to rank by r itself.
 
-    The state z is (r relative to its maximum, last observation, last control, started).
+    With `period`, a model set's leader is chosen at t = 0, period, 2·period, … and held between.
+
+    The state z is (r relative to the hypothesis acted on, last observation, last control,
+    started), and with a period also (steps until the next choice, the held model).
     """
 
-    defined_by: ClassVar[tuple[str, ...]] = (*Controller.defined_by, "plant", "gains", "gamma")
+    defined_by: ClassVar[tuple[str, ...]] = (
+        *Controller.defined_by,
+        "plant",
+        "gains",
+        "gamma",
+        "period",
+    )
 
-    def __init__(self, plant: Plant, gain: Any, *, gamma: float | None = None) -> None:
+    def __init__(
+        self, plant: Plant, gain: Any, *, gamma: float | None = None, period: int = 1
+    ) -> None:
         self.plant, hypotheses = plant, hypotheses_of(plant)
         if isinstance(plant, FinitePlant):
             raise InputError("A finite plant needs a table controller; `synthesize` writes one.")
         self.gamma = None if gamma is None else checks.positive("gamma", gamma)
         self.gains = _gains(plant, gain, hypotheses.count)
-        size = hypotheses.count + hypotheses.size + plant.nu + 1
+        self.period = checks.count("period", period)
+        if self.period > 1 and not isinstance(plant, ModelSet):
+            raise InputError("Only a model set's hypothesis can be held; leave out period.")
+        size = hypotheses.count + hypotheses.size + plant.nu + 1 + 2 * (self.period > 1)
         super().__init__(self._law, np.zeros(size), ny=plant.ny)
 
     def _law(self, z: ca.SX, y: ca.SX) -> tuple[ca.SX, ca.SX]:
         hypotheses = hypotheses_of(self.plant)
-        sizes = [0, hypotheses.count, hypotheses.size, self.plant.nu, 1]
-        before, seen_before, u_before, started = ca.vertsplit(z, np.cumsum(sizes).tolist())
+        sizes = [0, hypotheses.count, hypotheses.size, self.plant.nu, 1, 2 * (self.period > 1)]
+        before, seen_before, u_before, started, clock = ca.vertsplit(z, np.cumsum(sizes).tolist())
         seen = hypotheses.observe(seen_before, u_before, y)
         updated = symbolic_update(self.plant, self.gamma, before, seen, seen_before, u_before)
         first = ca.vertsplit(symbolic_initial(hypotheses, seen))
         r = [ca.if_else(started, a, b) for a, b in zip(updated, first, strict=True)]
         controls = self._controls(r, seen)
-        best, u = r[0], controls[0]
-        for value, control in zip(r[1:], controls[1:], strict=True):
-            best, u = ca.fmax(best, value), ca.if_else(value > best, control, u)
-        return u, ca.vertcat(*(value - best for value in r), seen, u, 1)
+        best, u, leader = r[0], controls[0], ca.SX(0)
+        for i, (value, control) in enumerate(zip(r[1:], controls[1:], strict=True), 1):
+            ahead = value > best
+            best, u, leader = (
+                ca.fmax(best, value),
+                ca.if_else(ahead, control, u),
+                ca.if_else(ahead, i, leader),
+            )
+        if self.period > 1:
+            due = clock[0] == 0
+            held = ca.if_else(due, leader, clock[1])
+            best, u = pick(held, r), pick(held, controls)
+            clock = ca.vertcat(ca.if_else(due, self.period, clock[0]) - 1, held)
+        return u, ca.vertcat(*(value - best for value in r), seen, u, 1, clock)
 
     def _controls(self, r: list[ca.SX], seen: ca.SX) -> list[ca.SX]:
         states = hypotheses_of(self.plant).states(seen)
@@ -60,6 +84,8 @@ class CertaintyEquivalent(Controller):
 
     def chosen(self, z: Array) -> NDArray[np.intp]:
         """The hypothesis acted on, from the state z after the step (one row per step)."""
+        if self.period > 1:
+            return z[..., -1].astype(np.intp)
         return np.argmax(z[..., : hypotheses_of(self.plant).count], axis=-1)
 
 

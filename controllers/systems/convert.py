@@ -7,11 +7,12 @@ import numpy as np
 from controllers import checks
 from controllers.errors import InputError
 from controllers.exact import rational
+from controllers.part import Part
 from controllers.plants.linear import LinearPlant
 from controllers.policies.lti import StateSpace, TransferFunction, proper
 from controllers.systems import forms
 from controllers.systems.minimal import realise
-from controllers.systems.realisation import Realisation
+from controllers.systems.realisation import Realisation, Remark
 from controllers.systems.sampling import sample
 
 _FORMS = {
@@ -52,7 +53,7 @@ def as_plant(
         )
     G, H = None if at_state else B, None if has_state else C
     plant = LinearPlant(A, B, G, C, H=H, Q=Q, R=R, dt=period)
-    plant.caveats = tuple(f"The plant {remark}" for remark in remarks)
+    _record(plant, "plant", remarks)
     return plant
 
 
@@ -63,8 +64,13 @@ def as_controller(system: Any, *, dt: float | None = None) -> StateSpace | Trans
     if _form(system) == "polynomials" and not _is_continuous(system) and matrices.D.size == 1:
         plain = TransferFunction(*_coefficients(system)[0][0], dt=period)
         controller = plain if plain.z0.size == matrices.order else controller
-    controller.caveats = tuple(f"The controller {remark}" for remark in remarks)
+    _record(controller, "controller", remarks)
     return controller
+
+
+def _record(part: Part, name: str, remarks: list[Remark]) -> None:
+    part.caveats = tuple(f"The {name} {remark.text}" for remark in remarks)
+    part.rounding = sum(remark.error for remark in remarks)
 
 
 def _form(system: Any) -> str:
@@ -88,13 +94,13 @@ def _is_continuous(system: Any) -> bool:
 
 def _discrete(
     system: Any, dt: float | None, with_states: bool
-) -> tuple[Realisation, float | None, list[str]]:
+) -> tuple[Realisation, float | None, list[Remark]]:
     """The discrete realisation, its period, and remarks on how the system was read."""
     matrices, remarks = _realisation(system, with_states)
     dt = checks.period(dt)
     if not _is_continuous(system):
         if system.dt is None and matrices.order:
-            remarks.append(_unspecified(matrices, dt))
+            remarks.append(Remark(_unspecified(matrices, dt)))
         checks.same_period(checks.period(system.dt), dt)
         return matrices, checks.period(system.dt) or dt, remarks
     if not matrices.order:
@@ -124,7 +130,7 @@ def _coefficients(system: Any) -> list[list[tuple[Any, Any]]]:
     return [[(num, system.den)] for num in np.atleast_2d(system.num)]
 
 
-def _realisation(system: Any, with_states: bool) -> tuple[Realisation, list[str]]:
+def _realisation(system: Any, with_states: bool) -> tuple[Realisation, list[Remark]]:
     """The system in its own form and numbers."""
     form, remarks = _form(system), []
     if form == "state space":
@@ -143,7 +149,7 @@ def _realisation(system: Any, with_states: bool) -> tuple[Realisation, list[str]
         zeros = [forms.paired("zeros", row) for row in rows]
         if not (exact and all(exact for _, exact in zeros)):
             remarks.append(
-                "has complex roots that are conjugate only within 1e-12, and were paired."
+                Remark("has roots that are conjugate only within 1e-12, and were paired.")
             )
         proper(np.ones(rows.shape[1] + 1), np.ones(np.size(system.poles) + 1))
         den = forms.product(poles)

@@ -14,15 +14,15 @@ from controllers.errors import InputError
 from controllers.exact import shortened
 from controllers.exclusive import precision
 from controllers.systems.forms import Ratio, blocks
-from controllers.systems.realisation import BITS, Realisation, parallel, probes
+from controllers.systems.realisation import BITS, Realisation, Remark, parallel, probes
 
-_RANK = 1e-9  # singular values below this share of the largest are rounding
-_AGREEMENT = 1e-6
+_ROUNDING = 1e-13  # the relative error that a computed coefficient is taken to have
+_AGREEMENT = 1e-4
 _NEAR = 1e-3  # poles this near, for their size, are one group
 _POINTS = 128  # on a contour
 
 
-def realise(entries: list[list[Ratio]], continuous: bool) -> tuple[Realisation, str | None]:
+def realise(entries: list[list[Ratio]], continuous: bool) -> tuple[Realisation, Remark | None]:
     """The realisation, and a remark if it had to round."""
     with precision(BITS):
         entries = [[_cancelled(*entry, continuous) for entry in row] for row in entries]
@@ -75,10 +75,11 @@ def realise(entries: list[list[Ratio]], continuous: bool) -> tuple[Realisation, 
             f"holds each once differs from its frequency response by {error:.2g}. Give the system "
             "in state space."
         )
-    return result, (
+    return result, Remark(
         f"has entries that share unstable poles, so it was realised with {result.order} states, "
         f"not {whole.order}. That rounds: its frequency response is kept within "
-        f"{max(error, 1e-16):.0e} at {len(points)} frequencies."
+        f"{max(error, 1e-16):.0e} at {len(points)} frequencies.",
+        float(error),
     )
 
 
@@ -125,6 +126,12 @@ def _part(
     points = [acb(centre) + acb(radius * turn) for turn in turns.tolist()]
     ratios = [[(acb_poly(num), acb_poly(den)) for num, den in row] for row in entries]
     values = np.array([[[complex(n(z) / d(z)) for n, d in row] for row in ratios] for z in points])
+    # What that error does to the values, of which the moments are means.
+    reach = acb(abs(centre) + radius)
+    terms = [[[_size(p, reach) for p in entry] for entry in row] for row in entries]
+    below = np.array([[[float(abs(d(z))) for _, d in row] for row in ratios] for z in points])
+    top, bottom = np.moveaxis(np.array(terms), -1, 0)
+    noise = _ROUNDING * ((top + np.abs(values) * bottom) / below).mean(axis=0)
     moments = np.einsum("kt,tij->kij", turns ** np.arange(1, 2 * count + 2)[:, None], values)
     moments[:, np.abs(moments).max(axis=0) < 1e-13 * _POINTS * np.abs(values).max(axis=0)] = 0
     moments = (moments.real if real else moments) / _POINTS
@@ -135,8 +142,11 @@ def _part(
     moments = moments / (columns := np.where(columns > 0, columns, 1))
     span = range(count)
     hankel, shifted = (np.block([[moments[a + b + k] for b in span] for a in span]) for k in (0, 1))
+    floor = min((noise / rows / columns).max(), _AGREEMENT * 10)
     U, sizes, V = np.linalg.svd(hankel)
-    rank = min(max(int((sizes > _RANK * sizes[0]).sum()), least), int((sizes > 0).sum()))
+    rank = min(
+        max(int((sizes > max(floor, 1e-12 * sizes[0])).sum()), least), int((sizes > 0).sum())
+    )
     U, root, V = U[:, :rank], np.sqrt(sizes[:rank]), V[:rank]
     A = radius * (U.conj().T @ shifted @ V.conj().T) / np.outer(root, root) + centre * np.eye(rank)
     B, C = radius * root[:, None] * V[:, : len(columns)] * columns, rows * U[: len(rows)] * root
@@ -149,6 +159,11 @@ def _part(
         2 * np.hstack([C.real, -C.imag]),
         direct,
     )
+
+
+def _size(p: fmpq_poly, at: acb) -> float:
+    """The sum of the sizes of p's terms."""
+    return float(abs(acb_poly([abs(c) for c in p.coeffs()])(at)))
 
 
 def _without(num: fmpq_poly, den: fmpq_poly, poles: list[acb]) -> Ratio:

@@ -12,6 +12,13 @@ from controllers.exclusive import precision
 BITS = 384
 
 
+class Remark(NamedTuple):
+    """How a system was read, and the relative error that this made in its frequency response."""
+
+    text: str
+    error: float = 0.0
+
+
 class Realisation(NamedTuple):
     A: np.ndarray
     B: np.ndarray

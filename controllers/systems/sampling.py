@@ -6,14 +6,14 @@ from flint import acb, arb, arb_mat
 from controllers.errors import InputError
 from controllers.exact import exact, fractions, shortened, table
 from controllers.exclusive import precision, quietly
-from controllers.systems.realisation import BITS, Realisation, probes, response
+from controllers.systems.realisation import BITS, Realisation, Remark, probes, response
 
 _AGREEMENT = 1e-9
 _KEPT = (53, 106, 212)  # bits, if SciPy's doubles will not do
 _MAX_ORDER = 100  # for a reference with many digits
 
 
-def sample(system: Realisation, dt: float, with_states: bool) -> tuple[Realisation, str]:
+def sample(system: Realisation, dt: float, with_states: bool) -> tuple[Realisation, Remark]:
     """The sampled system and a remark. `with_states` has the states' response checked too."""
     from scipy.linalg import matrix_balance
     from scipy.signal import cont2discrete
@@ -43,9 +43,10 @@ def sample(system: Realisation, dt: float, with_states: bool) -> tuple[Realisati
             f"Sampling the system at dt = {dt:g} changes its frequency response by {error:.2g}. "
             "Give it in a better-scaled form, or sample it yourself."
         )
-    return result, (
+    return result, Remark(
         f"was sampled with a zero-order hold at dt = {dt:g}. That rounds: its frequency response "
-        f"is within {max(error, 1e-16):.0e} of {how} at {len(angles)} frequencies."
+        f"is within {max(error, 1e-16):.0e} of {how} at {len(angles)} frequencies.",
+        error,
     )
 
 

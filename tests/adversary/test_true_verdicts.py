@@ -97,9 +97,9 @@ def test_unstable_poles_are_counted_by_the_mcmillan_degree(num, den, dt, order):
 
 
 def test_a_conversion_that_disagrees_with_its_source_is_refused(monkeypatch):
-    monkeypatch.setattr("controllers.systems.minimal._RANK", 1e-2)
+    monkeypatch.setattr("controllers.systems.minimal._ROUNDING", 1e-2)
     with pytest.raises(InputError, match="differs from its frequency response"):
-        c.as_plant(ct.tf([[[1]], [[1]]], [[[1, -2]], [[1, -2.0001]]], True))
+        c.as_plant(ct.tf([[[1]], [[1]]], [[[1, -2]], [[1, -2.0005]]], True))
     monkeypatch.setattr("controllers.systems.sampling._KEPT", (53,))
     with pytest.raises(InputError, match="changes its frequency response"):
         c.as_plant(ct.tf(1, [1e3, 1]), dt=1e-7)

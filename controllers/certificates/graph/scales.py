@@ -1,0 +1,66 @@
+"""Units in which a loop's signals are about 1, so that the user's own do not matter."""
+
+import math
+
+import numpy as np
+
+from controllers.certificates.graph.frames import Frames
+from controllers.checks import Array
+from controllers.graph.automaton import Automaton
+from controllers.limits import Limits
+from controllers.loops.traced import TracedLoop
+
+_GUESS = 10.0  # γ², over the cost that a random disturbance causes
+_TINY = 2.0**-60
+
+
+def scales_of(loop: TracedLoop, automaton: Automaton, limits: Limits) -> tuple[Array, float, float]:
+    """The sizes of the state's entries, of w and of the cost, as powers of 2, from short runs."""
+    amplitude = _amplitude(loop, automaton, limits)
+    states, costs = _excited(loop, automaton, amplitude)
+    sums = np.array([sort == 2 for sort in automaton.sorts.values()], dtype=bool)
+    states[sums] = states[sums].max(initial=0)
+    return _power(states), amplitude, float(_power(np.array(costs * _GUESS)))
+
+
+def _amplitude(loop: TracedLoop, automaton: Automaton, limits: Limits) -> float:
+    """About the size of w at which the loop leaves its small-signal modes, or else the limit."""
+    most = min(limits.peak or math.inf, math.sqrt(limits.energy or math.inf))
+    if loop.degrees is not None:
+        return 1.0
+    frames = Frames(
+        automaton, Limits(), _power(_excited(loop, automaton, _TINY)[0] / _TINY), 1.0, 1.0
+    )
+    first = [
+        frames.of(move.source, k)
+        for k, move in enumerate(automaton.moves)
+        if move.source in automaton.starts
+    ]
+    sizes = [
+        abs(guard[0]) / np.abs(guard[1 : frame.n]).sum()
+        for frame in first
+        for guard in frame.guards
+        if guard[0] and guard[1 : frame.n].any()
+    ]
+    return float(_power(np.array(min(np.median(sizes) if sizes else 1.0, most))))
+
+
+def _excited(loop: TracedLoop, automaton: Automaton, amplitude: float) -> tuple[Array, float]:
+    """The mean size of each entry of the state, and of the cost, under random disturbances."""
+    rng, rows, costs = np.random.default_rng(0), [], []
+    for model in np.resize(np.arange(loop.n_models), max(4, loop.n_models)).tolist():
+        state = loop.state(np.zeros(loop.nx), model)
+        for _ in range(8 + loop.nx):
+            w = amplitude * rng.choice([-1, 1], loop.nw) * rng.uniform(0.3, 1, loop.nw)
+            following, cost, _, u = (part.full().ravel() for part in loop.function(state, w))
+            rows.append(np.concatenate([state[: loop.nx], u, following[loop.nx :]]))
+            costs.append(cost[0])
+            state = following
+    offset = np.array([float(c) for c in automaton.offset])
+    return np.abs(np.array(rows)[:, automaton.entries] - offset).mean(axis=0), float(np.mean(costs))
+
+
+def _power(sizes: Array) -> Array:
+    return 2.0 ** np.round(
+        np.log2(np.where((sizes > 1e-100) & (sizes < 1e100), sizes, 1.0))
+    ).astype(float)

@@ -18,12 +18,13 @@ _SAME_LOOP = ("paper-10", "paper-200", "paper-from-y0")  # as paper-50
 def two_models(seed: int, index: int) -> Problem:
     """Two stable models of order 1 to 3, each with its LQR gain."""
     rng = np.random.default_rng([seed, index])
-    n, A, B, K = 1 + index % 3, [], [], []
+    n, models = 1 + index % 3, []
     for _ in range(2):
         a, b = rng.normal(size=(n, n)), rng.normal(size=(n, 1))
         a *= rng.uniform(0.3, 0.95) / np.abs(np.linalg.eigvals(a)).max()
         P = solve_discrete_are(a, b, np.eye(n), np.eye(1))
-        A, B, K = [*A, a], [*B, b], [*K, np.linalg.solve(1 + b.T @ P @ b, b.T @ P @ a)]
+        models.append((a, b, np.linalg.solve(1 + b.T @ P @ b, b.T @ P @ a)))
+    A, B, K = zip(*models, strict=True)
     plant = ModelSet(A, B)
     return Problem(plant, CertaintyEquivalent(plant, K))
 

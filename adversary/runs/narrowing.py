@@ -20,7 +20,7 @@ from adversary.search.goal import Goal, padded
 from adversary.search.schedule import DIVERGED
 from adversary.witness import Witness
 
-_STARTS = 16  # in a turn of the witness
+_STARTS = {True: 2, False: 16}  # in a turn of the witness, if it has a longer horizon or not
 _SHARE = 5  # the certificate's time, over the witness's
 _PAID = 0.1  # of the gap: a turn that raised the lower bound by more
 _PATIENCE = 6  # turns that did not, once there is no better certificate to be had
@@ -52,7 +52,7 @@ class Narrowing:
 
     def run(self) -> None:
         with self.stop.sooner(self.stop.halfway):
-            self._search(0, self.options.horizon)
+            self._search(0, self.options.horizon, False)
         proving, idle, turn, horizon = True, 1, 0, self.options.horizon
         spent = {True: 0.0, False: self.stop.elapsed}
         while (replay := self.findings.replay) and not (self.narrow or self.stop()):
@@ -65,9 +65,9 @@ class Narrowing:
                 return
             else:
                 turn += 1
-                if self.options.growing and (not idle or turn == 1 or idle % 3 == 0):
+                if longer := self.options.growing and (turn == 1 or idle % 3 == 0):
                     horizon = min(2 * horizon, longest_horizon(self.problem.loop))
-                self._search(turn, horizon)
+                self._search(turn, horizon, longer)
                 idle = 0 if self.lower > before * (1 + _PAID * self._gap) else idle + 1
                 idle += self.prover.proof.certificate is None and proving  # both sides get a turn
             spent[upper] += time.monotonic() - began
@@ -77,7 +77,7 @@ class Narrowing:
         futile = idle >= _PATIENCE or self.prover.proof.certificate is None
         return futile and self.options.time_limit is None
 
-    def _search(self, turn: int, horizon: int) -> None:
+    def _search(self, turn: int, horizon: int, longer: bool) -> None:
         before, bias = self.findings, self.claim.bias or 0.0
         options = replace(self.options, horizon=horizon, time_limit=None, progress=self._relay)
         if before.replay is not None:
@@ -85,7 +85,10 @@ class Narrowing:
             guesses = [before.replay.witness.w, *(padded(w, min(len(w), horizon)) for w in hints)]
             seed = (options.seed + turn) % 2**63
             options = replace(
-                options, guesses=guesses, seed=seed, starts=_STARTS + 2 * len(self.goal.origins)
+                options,
+                guesses=guesses,
+                seed=seed,
+                starts=_STARTS[longer] + 2 * len(self.goal.origins),
             )
         # The bracket is of the gain, so that is what the witness maximises.
         goal = Goal.of(self.problem.loop, replace(self.claim, gamma=None), options)

@@ -51,7 +51,9 @@ def apply(context: fmpq_mpoly_ctx, node: Node, operands: list[fmpq_mpoly]) -> fm
             return context.constant(rational(result))
         except ArithmeticError:
             pass
-    raise NotQuadratic({"div": "a division by a signal", "pow": "a power"}.get(op, op))
+    raise NotQuadratic(
+        {"div": "a division by a signal", "pow": "a power"}.get(op, f"the operation {op}")
+    )
 
 
 def form(p: fmpq_mpoly, variables: list[int]) -> fmpq_mat:

@@ -48,4 +48,4 @@ def _degree(program: Program, op: str, args: tuple[int, ...], of: list[int]) -> 
     if op in ("mul", "sq") and of[0] + of[-1] <= 2:
         return of[0] + of[-1]
     names = {"mul": "products of signals", "sq": "products of signals", "div": "a division"}
-    raise NotQuadratic(names.get(op, op))
+    raise NotQuadratic(names.get(op, f"the operation {op}"))

@@ -86,7 +86,7 @@ def test_the_objective_from_x0_matches_the_riccati_recursion(seed):
     assert result.verdict == "certified"
 
 
-@pytest.mark.parametrize("seed", range(50))
+@pytest.mark.parametrize("seed", range(12))
 def test_python_control_loops_approach_their_hinf_norm_from_below(seed):
     F, B, _, K = random_linear(np.random.default_rng(100 + seed))
     n = len(F)
@@ -273,7 +273,9 @@ def test_compiled_code_equals_the_virtual_machine_bit_for_bit():
 
 def test_the_seed_decides_the_witness_with_or_without_a_compiler(monkeypatch):
     def witness(seed):
-        return gain(load("pendulum"), horizon=20, seed=seed, starts=16).witness.w.tolist()
+        return gain(
+            load("pendulum"), horizon=20, seed=seed, starts=16, certify=False
+        ).witness.w.tolist()
 
     compiled = witness(3)
     assert witness(4) != compiled

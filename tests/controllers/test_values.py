@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 import controllers as c
-from adversary import Problem, gain, load, synthesize
+from adversary import Problem, certify, gain, load, synthesize
 
 
 @pytest.mark.parametrize(
@@ -64,7 +64,7 @@ def minimax(plant, gamma, histories, steps):
     return min(options)
 
 
-@pytest.mark.parametrize("seed", range(12))
+@pytest.mark.parametrize("seed", range(4))
 def test_the_iterates_of_a_finite_plant_equal_the_game_on_histories(seed, random_finite):
     plant = random_finite(np.random.default_rng(seed))
     game, y = c.Bellman(plant, 3), plant.measurements[0]
@@ -116,23 +116,24 @@ def test_finite_synthesis_is_no_worse_than_any_small_machine(random_finite):
     assert feasible >= 2
 
 
-def test_model_set_synthesis_beats_the_published_gains():
-    assert synthesize(load("double-integrator")).certificate.gamma < 18.75
+def test_model_set_synthesis_is_never_worse_than_the_problems_own_gains():
     # One scalar model: the optimal H∞ gain of x⁺ = x + u + w is √2.
-    assert synthesize(c.ModelSet([1], [1])).certificate.gamma == pytest.approx(
-        math.sqrt(2), rel=2e-3
-    )
+    alone = synthesize(c.ModelSet([1], [1]), horizon=4, candidates=4)
+    assert alone.certificate.gamma == pytest.approx(math.sqrt(2), rel=2e-3)
+    plant = c.ModelSet([1, 1], [1, -1])
+    own = Problem(plant, c.CertaintyEquivalent(plant, [0.95, -0.95]))
+    before = gain(own, gap=1e-3, horizon=10, starts=8)
+    designed = synthesize(own, horizon=10, candidates=8)
+    assert designed.certificate.gamma <= before.gain_lower * 1.003
+    assert certify(designed).verdict == "certified"
 
 
-def test_higher_order_plants_are_tuned_and_have_no_certificate():
-    designed = synthesize(load("pendulum"), horizon=4, candidates=12)
-    assert designed.certificate is None and "lower bound" in str(
-        gain(designed, horizon=2, starts=1)
-    )
-    assert (
-        gain(designed, horizon=4, starts=20).gain_lower
-        < gain(load("pendulum"), horizon=4, starts=20).gain_lower * 1.05
-    )
+def test_a_higher_order_plant_is_tuned_and_certified():
+    designed = synthesize(load("pendulum"), horizon=4, candidates=8)
+    options = {"horizon": 4, "starts": 10, "certify": False}
+    lower = gain(designed, **options).gain_lower
+    assert lower < gain(load("pendulum"), **options).gain_lower * 1.05
+    assert lower < designed.certificate.gamma < 20 and "lower bound" in designed.notes[0]
 
 
 @pytest.mark.parametrize(

@@ -4,7 +4,16 @@ from pathlib import Path
 
 import pytest
 
-from studies import cross_check, gallery, linear_forms, lti_refutation, lti_search, paper_simulation
+from studies import (
+    brackets,
+    cross_check,
+    gallery,
+    linear_forms,
+    lti_refutation,
+    lti_search,
+    paper_simulation,
+    soundness,
+)
 from studies.benchmark import __main__ as benchmark
 from studies.benchmark import loops, scores
 
@@ -31,7 +40,7 @@ def test_cross_check():
 
 def test_the_misprints_are_falsified_and_the_correction_is_not():
     rows = quick(gallery, "gallery")
-    assert [row["verdict at γ = 4"] for row in rows] == ["falsified"] * 5 + ["undecided"]
+    assert [row["verdict at γ = 4"] for row in rows] == ["falsified"] * 5 + ["certified"]
     sines = [float(row["the paper's sine, N = 40"]) for row in rows]
     assert sines[-1] == pytest.approx(2.394224, abs=1e-6) and min(sines[:5]) > 3
 
@@ -44,6 +53,19 @@ def test_lti_refutation():
 def test_linear_loops_in_every_form_are_bracketed_tightly(capsys):
     linear_forms.main(["--quick", "--out", "."])
     assert "| all | 20 | 0 | 20 |" in capsys.readouterr().out
+
+
+def test_no_witness_beats_a_certificate_of_any_kind(capsys):
+    soundness.main(["--quick", "--out", "."])
+    *_, certified, _, largest, _ = capsys.readouterr().out.strip().split("|")
+    assert int(certified) >= 9 and 0.99 < float(largest) <= 1
+
+
+def test_brackets():
+    brackets.main(["--quick", "--out", "."])
+    for name in ("brackets_quick.csv", "brackets_quick_pairs.csv"):
+        with open(name, encoding="utf-8") as file:
+            assert [float(row["gap, %"]) <= 2 for row in csv.DictReader(file)] == [True]
 
 
 def test_lti_search():

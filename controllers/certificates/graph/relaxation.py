@@ -84,6 +84,11 @@ class _Program:
             for yes, (b, _, a, *_) in zip(resting, links, strict=True)
         ]
         self.flat: list[tuple[int, ...]] = [(0,) * tight for tight in self.tight]
+        self.first = {  # the other nodes in which a run from rest may begin, where V(0) ≤ 0
+            number
+            for number, (word, cell) in enumerate(places)
+            if word[0][0] in frames.automaton.starts and _holds_origin(cell)
+        } - self.home
         self.columns, self.products = [], []
         for number, (word, _) in enumerate(places):
             location = frames.automaton.locations[word[0][0]]
@@ -122,6 +127,8 @@ class _Program:
         total, price = conic.variables(1), conic.variables(1, nonnegative=True)
         pieces, spares = [conic.variables(len(used)) for used in self.columns], []
         conic.require(1, np.array([_PRICE]), price, -np.ones((1, 1)))
+        for number in self.first:
+            conic.require(1, np.zeros(1), pieces[number][:1], -np.ones((1, 1)))
         for flat, (frame, names, parts) in zip(self.flat, self._edges(conic, pieces), strict=True):
             free = [k for k in range(frame.n) if k not in flat]
             spares.append(
@@ -142,6 +149,11 @@ class _Program:
             return False
         found = [tuple(k for k, name in own.items() if solution.x[name] < 1e-2) for own in spares]
         self.flat = [tuple(sorted(old + new)) for old, new in zip(self.flat, found, strict=True)]
+        for number in self.first & {
+            link.source for link, flat in zip(self.links, self.flat, strict=True) if 0 in flat
+        }:
+            self.first.remove(number)
+            self.columns[number] = self.columns[number][1:]
         return any(found)
 
     def solve(self, room: float) -> Relaxed | None:
@@ -149,11 +161,8 @@ class _Program:
         t = conic.variables(1, nonnegative=True)
         conic.require(1, np.array([_PRICE]), t, -np.ones((1, 1)))
         pieces, multipliers = [conic.variables(len(used)) for used in self.columns], []
-        for number, (word, cell) in enumerate(self.places):
-            if word[0][0] in automaton.starts and number not in self.home and _holds_origin(cell):
-                conic.require(
-                    1, np.zeros(1), np.append(t, pieces[number][0]), -np.array([[room], [1]])
-                )
+        for number in self.first:
+            conic.require(1, np.zeros(1), np.append(t, pieces[number][0]), -np.array([[room], [1]]))
         for flat, (frame, names, parts) in zip(self.flat, self._edges(conic, pieces), strict=True):
             raised = frame.cost.copy()
             raised[[k * (frame.n + 1) for k in range(frame.n) if k not in flat]] += room

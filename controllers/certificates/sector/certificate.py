@@ -80,6 +80,8 @@ class SectorCertificate(LimitedCertificate):
     @classmethod
     def improving(cls, plant: Plant, controller: Controller, request: Request) -> Iterator[Finding]:
         best = math.inf
+        if plant.n_models > 1:  # a set of models is the graph's to explain
+            return
         try:
             reader = _reader(plant, controller)
             if not 0 < len(reader.states) <= MAX_STATES:

@@ -42,6 +42,7 @@ class _Signal(NamedTuple):
     row: arb_mat | None = None
     radius: float = 0.0
     jumps: bool = False
+    size: float = math.inf  # a bound on its value, where its function has one
 
 
 @dataclass(frozen=True)
@@ -234,7 +235,8 @@ class _Reading:
         if function is None:
             raise NoSector(f"the operation {op}")
         result = self._through(rest, a, chords(function, a.rest, a.radius), f"a term in {op}")
-        return result._replace(radius=min(result.radius, round_up(abs(rest) + function.size)))
+        radius = min(result.radius, round_up(abs(rest) + function.size))
+        return result._replace(radius=radius, size=function.size)
 
     def _switch(self, op: str, operands: list[_Signal], rest: arb) -> _Signal:
         """A condition, which the ranges may decide, or the signal that one gates."""
@@ -267,7 +269,8 @@ def _ball(signal: _Signal) -> arb:
 def _ends(signal: _Signal) -> Range:
     if signal.radius == math.inf:
         return -math.inf, math.inf
-    return round_down(signal.rest - signal.radius), round_up(signal.rest + signal.radius)
+    low, high = round_down(signal.rest - signal.radius), round_up(signal.rest + signal.radius)
+    return max(low, -signal.size), min(high, signal.size)
 
 
 def _scaled(signal: _Signal, factor: arb) -> _Signal:

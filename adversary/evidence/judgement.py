@@ -32,6 +32,7 @@ class Judgement:
     failures: dict[str, int] = field(default_factory=dict)
     x0_sign: int | None = None
     notes: tuple[str, ...] = ()
+    sought: bool = True  # whether an upper bound was looked for
     snapshot: Snapshot = None  # type: ignore[assignment]
     claim: Claim = None  # type: ignore[assignment]
     storages: list[tuple[Certificate, dict[str, Array]]] = field(default_factory=list)

@@ -70,6 +70,7 @@ class Prover:
     def __init__(self, problem: Snapshot, claim: Claim, request: Request | None) -> None:
         self.claim, self.parts = claim, (problem.loop.plant, problem.loop.controller)
         self.hints: tuple[Array, ...] = ()
+        self._searched = False
         self._found: list[Proof] = []
         self._obstacles: list[Obstacle] = []
         self._none, self._steps = (
@@ -100,6 +101,7 @@ class Prover:
         """Take a step, unless the claim is proven or the search has ended."""
         finding = None if self._steps is None or self.settled else next(self._steps, None)
         if finding is not None:
+            self._searched = True
             if finding.certificate is not None and finding.check:
                 self._keep(finding.certificate, finding.check)
             self._obstacles += [finding.obstacle] if finding.obstacle else []
@@ -110,7 +112,7 @@ class Prover:
     def proof(self) -> Proof:
         """The tightest certificate that covers the initial states, or else why there is none."""
         if not self._found:
-            why = None if self._steps is None else explanation(self._obstacles, self.claim.gamma)
+            why = explanation(self._obstacles, self.claim.gamma) if self._searched else None
             return replace(self._none, obstacle=why)
         ranked = sorted(
             self._found, key=lambda each: (bool(each.shortfall(self.claim.stated_bias)), each.gamma)
@@ -123,11 +125,14 @@ class Prover:
 
 
 def prove(
-    problem: Snapshot, claim: Claim, *, search: bool = True, deadline: float = math.inf
+    problem: Snapshot, claim: Claim, *, work: float | None = CHEAP, deadline: float = math.inf
 ) -> Proof:
-    """The first certificate that proves the claim, or else the tightest that is cheap to find."""
-    request = Request(claim.gamma, claim.limits, CHEAP, deadline)
-    prover = Prover(problem, claim, request if search else None)
+    """The first certificate that proves the claim, or else the tightest that this work finds.
+
+    With `work` None there is no search at all.
+    """
+    request = None if work is None else Request(claim.gamma, claim.limits, work, deadline)
+    prover = Prover(problem, claim, request)
     while prover.advance():
         pass
     return prover.proof

@@ -46,6 +46,7 @@ def judge(
         problem=problem.problem,
         snapshot=problem,
         claim=claim,
+        sought=proof.certificate is not None or proof.obstacle is not None,
         verdict=verdict,
         gamma=gamma,
         bias=bias,

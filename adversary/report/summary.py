@@ -53,6 +53,8 @@ def lines(result: Judgement) -> list[tuple[str, str]]:
         how = f"{result.certificate.kind} certificate, checked rigorously"
         needs = f"; only for {result.certificate.limits}" if result.limits else ""
         rows.append(("upper bound", f"{upper}  ({how}{needs})"))
+    if not result.sought and result.verdict == "undecided":
+        rows.append(("upper bound", "none was sought; `gain` and `certify` look for one"))
     if result.witness is not None and result.trajectory is not None:
         witness = result.witness
         about = f"{len(witness.w)} steps, Σw² = {result.trajectory.energy[-1]:.6g}"

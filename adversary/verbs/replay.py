@@ -36,5 +36,5 @@ def replay(
             "The witness breaks the energy or peak limit of its own claim; it was edited."
         )
     replayed, failures = worst_replay(snapshot.loop, [witness], notes)
-    proof = prove(snapshot, claim)
+    proof = prove(snapshot, claim, work=0)
     return Result.of(judge(snapshot, claim, replayed, proof, notes, failures=failures))

@@ -40,6 +40,6 @@ def simulate(
     claim, w = Claim.of(loop, gamma, x0=x0, y0=y0, bias=bias), disturbance("w", w, loop.nw)
     origins = claim.origins(loop) if model is None else [(x, model) for x in claim.states]
     replay, failures = worst_replay(loop, [Witness(*origin, w) for origin in origins], notes)
-    proof = prove(snapshot, claim, search=gamma is not None) if certify else Proof()
+    proof = prove(snapshot, claim, work=None if gamma is None else 0) if certify else Proof()
     result = Result.of(judge(snapshot, claim, replay, proof, notes, failures=failures))
     return replace(result, gain_lower=None) if claim.stated_bias is None else result

@@ -19,7 +19,7 @@ from controllers import (
     ModelSet,
     checks,
 )
-from controllers.certificates.base import Request
+from controllers.certificates.base import CHEAP, Request
 from controllers.checks import Array
 from controllers.synthesis import (
     Design,
@@ -31,7 +31,9 @@ from controllers.synthesis import (
 
 _SPREAD = 0.1  # of the largest gain
 _GAP = 2e-3  # between a witness and a certificate, at which the latter is good enough
-_LEAST_WORK, _WORK = 12.0, 0.2  # for a certificate: the least, and for each candidate tuned
+_LEAST_STARTS = 8  # of a full attack
+_WORK = 0.2  # for a certificate, per candidate tuned
+_LEAST_WORK = 8.0  # what the coarsest graph of a second-order magnitude plant takes
 
 
 def synthesize(plant: Any, *, horizon: int = 20, seed: int = 0, candidates: int = 120) -> Problem:
@@ -54,7 +56,8 @@ def synthesize(plant: Any, *, horizon: int = 20, seed: int = 0, candidates: int 
         design = design_first_order(plant)
     elif isinstance(plant, MagnitudePlant | ModelSet):
         first = design_model_set(plant) if isinstance(plant, ModelSet) else _lqr(plant)
-        design = _tuned(plant, first, own, candidates, {"horizon": horizon, "seed": seed})
+        options = {"horizon": horizon, "seed": seed, "starts": _LEAST_STARTS + candidates // 3}
+        design = _tuned(plant, first, own, candidates, options)
     elif isinstance(plant, FinitePlant):
         design = design_finite(plant)
     else:
@@ -99,11 +102,11 @@ def _tuned(
         f"gain {lower:.5g} (a lower bound)"
     )
     entries = [(lower, Design(tuning.result.problem.controller, None, method)), *starts]
-    best, upper = None, np.inf
+    best, upper, least = None, np.inf, CHEAP if isinstance(plant, ModelSet) else _LEAST_WORK
     for lower, design in sorted(entries, key=lambda entry: entry[0]):
         # A design that the adversary beats by more than the problem's own gains is no gain.
         if lower < upper and (own is None or lower <= starts[0][0]):
-            design = _certified(plant, design, lower, max(_LEAST_WORK, _WORK * candidates))
+            design = _certified(plant, design, lower, max(least, _WORK * candidates))
             bound = np.inf if design.certificate is None else design.certificate.gamma
             if best is None or bound < upper:
                 best, upper = design, bound

@@ -45,7 +45,10 @@ _BLACK_BOX = Obstacle(
 
 
 def findings(plant: Any, controller: Any, request: Request) -> Iterator[Finding]:
-    """The steps of each kind's search, in turns. Each kind may spend the request's work."""
+    """The steps of each kind's search, in turns. Each kind may spend the request's work.
+
+    With no work to spend, only the kinds that are made for one class of loops are tried.
+    """
     if not (isinstance(plant, Plant) and isinstance(controller, Controller)):
         yield Finding(obstacle=_BLACK_BOX)
         return
@@ -57,7 +60,7 @@ def findings(plant: Any, controller: Any, request: Request) -> Iterator[Finding]
         # Without limits, sectors lose to any certificate that tells the modes apart.
         if kind is SectorCertificate and proven and request.limits == Limits():
             continue
-        if not issubclass(kind, LimitedCertificate) and not kind.applies(plant, controller):
+        if not (work if issubclass(kind, LimitedCertificate) else kind.applies(plant, controller)):
             continue
         own = Request(request.gamma, request.limits, work, request.deadline, request.interrupted)
         searches.append(_guarded(kind.improving(plant, controller, own), own))

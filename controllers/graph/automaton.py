@@ -8,7 +8,7 @@ written v². Every polynomial is then of degree 2 at most, and linear in those s
 From any state of a location, under any w, the loop takes one of that location's moves.
 """
 
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from fractions import Fraction
@@ -26,6 +26,9 @@ from controllers.graph.program import Program
 from controllers.graph.sorts import needed, sorts
 
 _WHOLE_VALUES, _OTHER_VALUES = 500, 24
+_VARIANTS = 40  # locations that differ only in their invariants
+# Which invariants to keep: all, then those through the origin, then none.
+_INVARIANTS = (lambda _: True, lambda g: any(g.monomial(len(g) - 1)), lambda _: False)
 MAX_LOCATIONS = 3000
 MAX_BRANCHES = 600  # from one location
 MAX_VARIABLES = 200
@@ -119,14 +122,15 @@ class Automaton:
         self.w, self.one = gens[spare : spare + nw], self.ring.constant(1)
         self._old, self._new = gens[spare + nw : self._first_new], gens[self._first_new :]
         self._brancher = Brancher(program, [v * v for v in gens[:spare]])
-        while (drifting := self._explore(initial)) is not None:
-            continuous = [entry for entry in self.entries if self.sorts[entry]]
-            self.sorts = sorts(program, n, [*continuous, drifting])
+        self._keeps = list(_INVARIANTS)
+        while not self._explore(initial):
+            pass
 
-    def _explore(self, initial: list[list[Fraction]]) -> int | None:
+    def _explore(self, initial: list[list[Fraction]]) -> bool:
         """Start from all states at once: later locations are smaller, and the least is the start.
 
-        It gives up, and names the entry, if one of degree 0 takes too many values for a clock.
+        If an entry of degree 0 takes too many values for a clock, or the invariants never settle,
+        it makes the reading coarser and returns False.
         """
         first = [rational(initial[0][entry]) for entry in self.entries]
         self.offset = [c * bool(self.sorts[e]) for c, e in zip(first, self.entries, strict=True)]
@@ -141,12 +145,19 @@ class Automaton:
             self._number(Location(tuple(entries), (), tuple(own[0]), tuple(own[1])))
         leaving: list[list[Move]] = []
         seen: dict[int, set[fmpq]] = defaultdict(set)
+        alike: Counter[str] = Counter()
         while len(leaving) < len(self.locations):
             for entry, p in zip(self.entries, self.locations[len(leaving)].state, strict=True):
                 if not self.sorts[entry]:
                     seen[entry].add(value := value_of(p))
                     if len(seen[entry]) > (_WHOLE_VALUES if value.q == 1 else _OTHER_VALUES):
-                        return entry
+                        continuous = [entry, *(e for e in self.entries if self.sorts[e])]
+                        self.sorts = sorts(self.program, len(initial[0]), continuous)
+                        return False
+            alike[key := str(self.locations[len(leaving)].state)] += 1
+            if alike[key] > _VARIANTS:
+                del self._keeps[0]
+                return False
             if len(self.locations) > MAX_LOCATIONS:
                 raise TooLarge("combinations of modes")
             leaving.append(self._moves(len(leaving)))
@@ -167,7 +178,7 @@ class Automaton:
             for old in reached
             for m in leaving[old]
         ]
-        return None
+        return True
 
     def holding(self, state: Sequence[Fraction]) -> list[int]:
         """The locations that hold this state, those with the fewest coordinates first."""
@@ -270,7 +281,7 @@ class Automaton:
                 bounds = bounds and bounds.where(found.compose(*rename), (0, 1))
         return Location(
             tuple(state[k].compose(*rename) + c for k, c in enumerate(self.offset)),
-            tuple(sorted(bounds.guards(), key=str)) if bounds else (),
+            tuple(sorted(filter(self._keeps[0], bounds.guards()), key=str)) if bounds else (),
             tuple(own[0]),
             tuple(own[1]),
         )

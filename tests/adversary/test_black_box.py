@@ -108,6 +108,6 @@ def test_the_assertion_fails_with_a_witness_that_replays(cli, tmp_path, monkeypa
     passed = assert_gain_below(load("magnitude"), 4, proven=True, horizon=3, starts=1)
     assert "CERTIFIED" in passed._repr_html_() and "<img" in passed._repr_html_()
     with pytest.raises(AssertionError, match="no certificate proves"):
-        assert_gain_below(load("alternating"), 4, proven=True, horizon=3, starts=1)
+        assert_gain_below(load("alternating"), 3.4, proven=True, horizon=1, starts=1)
     with pytest.raises(InputError, match="Did you mean 'horizon'"):
         assert_gain_below(load("magnitude"), 4, horizn=3)

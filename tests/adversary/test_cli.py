@@ -37,13 +37,13 @@ def test_falsified_and_certified_claims(cli):
     result = cli("falsify magnitude --gamma 4 --y0 1 --starts 20 --json")
     assert (result["verdict"], result["bias"]) == ("certified", 7)
     assert result["objective"] == pytest.approx(6.82936, abs=1e-4)
-    assert cli(f"falsify alternating --gamma 5 {QUICK}").startswith("UNDECIDED")
+    assert cli(f"falsify alternating --gamma 5 {QUICK} --no-certify").startswith("UNDECIDED")
 
 
 def test_certify_checks_searches_and_saves(cli):
     assert cli("certify magnitude --json")["gain_upper"] == 4
     assert cli("certify magnitude --gamma 3.469 --json", 1)["verdict"] == "undecided"
-    assert "No certificate is known" in cli("certify pendulum", 1)
+    assert "`gain --gap 0.01`" in cli("certify pendulum", 1)
     least = cli("certify magnitude --least --out proof --json")["gain_upper"]
     assert cli("certify proof/certificate.toml --json")["gain_upper"] == least < 3.475
     Path("bad.toml").write_text(
@@ -69,7 +69,7 @@ def test_certify_checks_searches_and_saves(cli):
 def test_every_example_goes_from_file_to_witness_and_back(cli, name):
     assert name in cli("examples")
     Path("loop.toml").write_text(cli(f"examples {name}"))
-    found = cli(f"falsify loop.toml --gamma 0.5 {QUICK} --out run --json", 1)
+    found = cli(f"falsify loop.toml --gamma 0.5 {QUICK} --no-certify --out run --json", 1)
     simulated = cli("simulate loop.toml --disturbance run/trajectory.csv --json")
     Path("loop.toml").unlink()
     replayed = cli("replay run/witness.json --json", 1)
@@ -152,7 +152,7 @@ def test_results_are_never_silently_overwritten(cli):
         ("gain magnitude --x0 1 --y0 1", "not both"),
         ("gain magnitude --y0 -1", "No state has the measurement"),
         ("gain linear --y0 1", "Give the initial state x0"),
-        ("gain alternating --x0 1", "needs a bias"),
+        ("gain alternating --x0 1 --no-certify", "needs a bias"),
         ("gain magnitude --resume", "resume needs"),
         ("gain magnitude --out mine.py/run", "Cannot write"),
         ("gain finite --peak 0.5", "within the limits"),

@@ -96,7 +96,9 @@ def wait_for_starts(process, count):
 
 @pytest.mark.parametrize("jobs", [1, 2])
 def test_one_ctrl_c_stops_everything_and_keeps_the_witness(spawn, jobs):
-    process = spawn(f"gain pendulum --horizon 60 --time-limit 600 --jobs {jobs} --out run --json")
+    process = spawn(
+        f"gain pendulum --horizon 60 --time-limit 600 --no-certify --jobs {jobs} --out run --json"
+    )
     wait_for_starts(process, 5)
     children = psutil.Process(process.pid).children(recursive=True)
     os.killpg(process.pid, signal.SIGINT)
@@ -108,7 +110,7 @@ def test_one_ctrl_c_stops_everything_and_keeps_the_witness(spawn, jobs):
 
 
 def test_ctrl_c_does_not_reach_a_worker_that_is_still_starting(spawn):
-    process = spawn("gain pendulum --time-limit 600 --jobs 2")
+    process = spawn("gain pendulum --time-limit 600 --no-certify --jobs 2")
     parent = psutil.Process(process.pid)
     while len(parent.children()) < 3:  # two resource trackers come first
         assert process.poll() is None
@@ -143,12 +145,12 @@ def test_ctrl_c_inside_ipopt_ends_that_solve(monkeypatch):
 
     monkeypatch.setattr(shooting._Watch, "eval", interrupt)
     with pytest.raises(Interrupted) as stop:
-        gain(load("pendulum"), starts=10**6)
+        gain(load("pendulum"), starts=10**6, certify=False)
     assert len(calls) == 2 and stop.value.result.gain_lower > 1
 
 
 def test_a_killed_run_resumes_to_the_same_result(spawn, cli):
-    command = "gain pendulum --horizon 30 --starts 40 --json"
+    command = "gain pendulum --horizon 30 --starts 24 --no-certify --json"
     process = spawn(f"{command} --jobs 2 --out run")
     wait_for_starts(process, 5)
     children = psutil.Process(process.pid).children(recursive=True)

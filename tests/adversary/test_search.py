@@ -144,7 +144,7 @@ def test_the_search_covers_amplitudes_and_says_which(centre):
 
 
 def test_without_a_bias_or_a_certificate_the_verdict_is_undecided():
-    result = falsify(load("alternating"), 4, horizon=6, y0=1, starts=4)
+    result = falsify(load("alternating"), 4, horizon=6, y0=1, starts=4, certify=False)
     assert (result.verdict, result.bias, result.gain_lower) == ("undecided", None, None)
     assert result.objective >= 10 and result.witness.x0.tolist() in ([1], [-1])
 

@@ -83,7 +83,7 @@ def test_an_unexpected_error_shows_its_traceback_with_status_3(monkeypatch):
     from adversary.cli.main import app
 
     monkeypatch.setenv("ADVERSARY_TRACEBACK", "1")
-    monkeypatch.setattr("adversary.verbs.certify.prove", lambda *_, **__: 1 / 0)
+    monkeypatch.setattr("adversary.verbs.certify.Prover", lambda *_, **__: 1 / 0)
     result = CliRunner().invoke(app, ["certify", "linear"])
     assert result.exit_code == 3 and "Traceback" in result.stderr
 

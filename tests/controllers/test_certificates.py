@@ -46,9 +46,9 @@ def test_the_lemmas_least_gamma(k, least):
     assert c.LemmaCertificate.find(plant, controller, least - 1e-4) is None
 
 
-def test_no_certificate_applies_when_the_controller_models_another_plant(paper):
+def test_the_lemma_does_not_apply_when_the_controller_models_another_plant(paper):
     problem = Problem(c.MagnitudePlant([-1.01]), paper[1])
-    assert certify(problem, 10).verdict == "undecided"
+    assert certify(problem, 10).certificate.kind == "graph"
     with pytest.raises(c.InputError, match="needs a first-order"):
         c.LemmaCertificate(4, 1.7, 7).check(problem.plant, problem.controller)
 

@@ -100,8 +100,9 @@ def test_a_missing_bound_always_has_its_reason():
     assert "No certificate can cover a black box" in str(gain(box, horizon=2, starts=1))
     stable = written(lambda x, u, w: 0.5 * x + w)
     assert "at this γ" in str(falsify(stable, 1.99, horizon=2, starts=1))
+    assert "none was sought" in str(simulate(stable, [1]))
     assert "Raise --time-limit" in str(gain(stable, time_limit=1e-9))
-    assert "No certificate" in str(certify(written(lambda x, u, w: 0.5 * x + w * ca.erfinv(x))))
+    assert "operation erfinv" in str(certify(written(lambda x, u, w: 0.5 * x + w * ca.erfinv(x))))
 
 
 @given(st.fractions(), st.integers(-200, 200), st.integers(1, 3))

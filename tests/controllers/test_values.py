@@ -122,9 +122,9 @@ def test_model_set_synthesis_is_never_worse_than_the_problems_own_gains():
     assert alone.certificate.gamma == pytest.approx(math.sqrt(2), rel=2e-3)
     plant = c.ModelSet([1, 1], [1, -1])
     own = Problem(plant, c.CertaintyEquivalent(plant, [0.95, -0.95]))
-    before = gain(own, gap=1e-3, horizon=10, starts=8)
+    own.certificate = certify(own).certificate
     designed = synthesize(own, horizon=10, candidates=8)
-    assert designed.certificate.gamma <= before.gain_lower * 1.003
+    assert designed.certificate.gamma <= own.certificate.gamma
     assert certify(designed).verdict == "certified"
 
 

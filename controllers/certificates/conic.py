@@ -5,7 +5,7 @@ import threading
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from functools import cache
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -52,9 +52,8 @@ class Conic:
 
     @property
     def work(self) -> float:
-        """About the seconds that solving it takes."""
         return sum(
-            1e-5 * len(i) + 3e-8 * len(b) ** 3
+            block_work(len(i), len(b))
             for (i, _, _), b in zip(self._entries, self._constants, strict=True)
         )
 
@@ -103,6 +102,11 @@ class Conic:
             dual[extra[:-1]], first = z[middle : middle + len(extra) - 1], middle + len(extra) - 1
             duals.append(dual)
         return Solution(x, duals, str(found.status) in ("Solved", "AlmostSolved"))
+
+
+def block_work(nonzeros: Any, rows: Any) -> Any:
+    """About the seconds that a block of this size adds to a solve."""
+    return 1e-5 * nonzeros + 3e-8 * rows**3
 
 
 @contextmanager

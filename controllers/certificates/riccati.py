@@ -8,6 +8,7 @@ It gives a bias for another initial s only if both also hold on all that is reac
 """
 
 import math
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
@@ -15,7 +16,7 @@ from flint import arb, arb_mat, fmpq_mat
 
 from controllers import checks
 from controllers.certificates import bounded_real
-from controllers.certificates.base import Certificate, Check, Obstacle
+from controllers.certificates.base import Certificate, Check, Finding, GaveUp, Obstacle, Request
 from controllers.checks import Array
 from controllers.controller import Controller
 from controllers.errors import InputError
@@ -36,6 +37,7 @@ from controllers.plant import Plant
 from controllers.trajectory import Trajectory
 
 MAX_SIZE = 200  # states and disturbances together, for the search
+_QUICK_SIZE = 100  # where the work is limited
 _SPARE = 100  # times the error of a conversion
 
 
@@ -98,6 +100,15 @@ class RiccatiCertificate(Certificate):
             if found.check(plant, controller):
                 return found
         return None
+
+    @classmethod
+    def improving(cls, plant: Plant, controller: Controller, request: Request) -> Iterator[Finding]:
+        if request.work < math.inf and _QUICK_SIZE < _size(plant, controller) <= MAX_SIZE:
+            if not (unstable := bounded_real.instability(_step(plant, controller), False)):
+                raise GaveUp
+            yield Finding(obstacle=unstable)
+        else:
+            yield from super().improving(plant, controller, request)
 
     @classmethod
     def obstacle(cls, plant: Plant, controller: Controller) -> Obstacle | None:

@@ -1,6 +1,5 @@
 """The kinds of certificate, and the search through those that a loop admits."""
 
-from collections import deque
 from collections.abc import Iterator
 from typing import Any
 
@@ -45,14 +44,15 @@ _BLACK_BOX = Obstacle(
 
 
 def findings(plant: Any, controller: Any, request: Request) -> Iterator[Finding]:
-    """The steps of each kind's search, in turns. Each kind may spend the request's work.
+    """The first step of each kind's search, then the rest. Each may spend the request's work.
 
     With no work to spend, only the kinds that are made for one class of loops are tried.
     """
     if not (isinstance(plant, Plant) and isinstance(controller, Controller)):
         yield Finding(obstacle=_BLACK_BOX)
         return
-    searches, proven, work = deque[Iterator[Finding]](), False, request.work
+    searches: list[Iterator[Finding]] = []
+    proven, work = False, request.work
     for kind in _KINDS:
         if request.stopped():
             yield Finding(obstacle=_OUT_OF_TIME)
@@ -69,10 +69,8 @@ def findings(plant: Any, controller: Any, request: Request) -> Iterator[Finding]
         yield first
         if kind.complete:
             return
-    while searches:
-        if (finding := next(search := searches.popleft(), None)) is not None:
-            searches.append(search)
-            yield finding
+    for search in reversed(searches):  # sectors take a few steps, and a graph may take many
+        yield from search
 
 
 def _guarded(search: Iterator[Finding], request: Request) -> Iterator[Finding]:

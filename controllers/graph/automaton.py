@@ -239,7 +239,7 @@ class Automaton:
         moves: list[Move] = []
         wanted = [*(outputs[entry] for entry in self.entries), outputs[n]]
         for branch in self._brancher(start, wanted) if start else ():
-            self._brancher.work += 20 * len(wanted)
+            self._brancher.work += (20 + len(wanted) ** 2 // 4) * len(wanted)
             self._watch(self._brancher.work)
             if len(moves) == MAX_BRANCHES:
                 raise TooLarge("switches")
@@ -262,18 +262,21 @@ class Automaton:
                         zeros[lead] = (p - name) / p.leading_coefficient()
                     return None
                 p = p - zeros[lead] * p.leading_coefficient()
+                self._brancher.work += len(p) * p.leading_coefficient().height_bits() // 1000
             return p
 
         state: dict[int, Polynomial] = {}
         own: tuple[list[int], list[int]] = ([], [])
-        for degree in (1, 2):
+        curved = any(p.total_degree() == 2 for p in (*move.after, *move.guards))
+        for degree in (1, 2)[: 1 + curved]:
             for k, p in enumerate(move.after):
                 if max(p.total_degree(), 1) == degree:
                     found = in_new(p, self._new[k] ** degree)
                     state[k] = self._new[k] ** degree if found is None else found
                     own[degree - 1].extend([k] * (found is None))
-            for i, j in combinations_with_replacement(own[0], 2) if degree == 1 else ():
+            for i, j in combinations_with_replacement(own[0], 2) if degree <= curved else ():
                 in_new(move.after[i] * move.after[j], self._new[i] * self._new[j])
+                self._watch(self._brancher.work)
         bounds: Branch | None = Branch({}, {})
         rename = [*self.ring.gens()[: self._first_new], *self._old]
         for guard in move.guards:

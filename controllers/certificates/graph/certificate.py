@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from controllers.certificates.base import (
+    CHEAP,
     Check,
     Finding,
     GaveUp,
@@ -23,7 +24,7 @@ from controllers.checks import Array
 from controllers.controller import Controller
 from controllers.errors import InputError
 from controllers.exact import float_above, fraction
-from controllers.graph.automaton import TooLarge
+from controllers.graph.automaton import Automaton, TooLarge
 from controllers.graph.polynomials import NotQuadratic
 from controllers.graph.sorts import sorts
 from controllers.loops.traced import TracedLoop
@@ -31,6 +32,7 @@ from controllers.plant import Plant
 from controllers.trajectory import Trajectory
 
 _READING = 1e-5  # the work of one operation on polynomials
+_PASSES = 10  # through the program, before any mode is listed
 
 
 class GraphCertificate(LimitedCertificate):
@@ -81,15 +83,15 @@ class GraphCertificate(LimitedCertificate):
 
     @classmethod
     def improving(cls, plant: Plant, controller: Controller, request: Request) -> Iterator[Finding]:
-        loop, allowed = TracedLoop.of(plant, controller), request.work
-
-        def watch(work: int) -> None:
-            # Reading has an allowance of its own, so that a loop read before gets the same search.
-            if request.stopped() or work * _READING > allowed:
-                raise GaveUp
-
+        loop = TracedLoop.of(plant, controller)
         try:
-            watch((automaton := loop.automaton(watch)).work)
+            try:
+                automaton = _automaton(loop, request, min(request.work, CHEAP))
+            except GaveUp:
+                if request.work <= CHEAP:
+                    raise
+                yield Finding()  # the other kinds go first
+                automaton = _automaton(loop, request, request.work)
             for found, hints in search(loop, automaton, request):
                 certificate = checked = None
                 if found is not None:
@@ -135,6 +137,18 @@ class GraphCertificate(LimitedCertificate):
         with np.errstate(all="ignore"):
             values = values_along(loop.automaton(), graph, holding[0], states, run.w)
         return {"V": values + run.cost + run.running_objective(self.gamma)}
+
+
+def _automaton(loop: TracedLoop, request: Request, allowed: float) -> Automaton:
+    """Reading has an allowance of its own, so that a loop read before gets the same search."""
+
+    def watch(work: int) -> None:
+        if request.stopped() or work * _READING > allowed:
+            raise GaveUp
+
+    watch(_PASSES * len(loop.program.nodes))
+    watch((automaton := loop.automaton(watch)).work)
+    return automaton
 
 
 def _read(cuts: Any, nodes: Any, edges: Any) -> Graph:

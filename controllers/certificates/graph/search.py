@@ -10,7 +10,8 @@ from itertools import combinations
 
 import numpy as np
 
-from controllers.certificates.base import GaveUp, Request
+from controllers.certificates.base import CHEAP, GaveUp, Request
+from controllers.certificates.conic import block_work
 from controllers.certificates.graph import refinement
 from controllers.certificates.graph.check import STOP, Graph, check_edges
 from controllers.certificates.graph.frames import Frames
@@ -25,11 +26,9 @@ from controllers.limits import Limits
 from controllers.loops.traced import TracedLoop
 
 MAX_EDGES = 30_000
-_ROOMS: tuple[float, ...] = (
-    1e-6,
-    3e-5,
-    1e-3,
-)  # by how much the cost is raised, until the rounding holds
+_MOST_WORK = 200  # for one semidefinite program, which bounds its memory too
+# By how much the cost is raised, until the rounding holds.
+_ROOMS: tuple[float, ...] = (1e-6, 3e-5, 1e-3)
 _PATIENCE = 6  # rounds without progress, after which a part is left as it is
 _PROGRESS = 1e-4
 _INFEASIBLE = 1e-6  # a smaller t is no solution
@@ -46,6 +45,12 @@ def search(
     loop: TracedLoop, automaton: Automaton, request: Request
 ) -> Iterator[tuple[Found | None, tuple[Array, ...]]]:
     """After each round: the graph, if it is better than the last, and hints for the adversary."""
+    if (least := _edge_work(automaton) * len(automaton.moves)) > _MOST_WORK:
+        raise TooLarge("states and switches")
+    if least > request.work:
+        raise GaveUp
+    if least > CHEAP:
+        yield None, ()  # the other kinds go first
     limits = Limits() if loop.degrees is not None else request.limits
     scales, best = scales_of(loop, automaton, limits), math.inf
     frames = Frames(automaton, limits, *scales)
@@ -70,6 +75,7 @@ class _Part:
     def __init__(self, frames: Frames, locations: list[int], request: Request) -> None:
         self.frames, self.request = frames, request
         self.build, self.layout = Builder(frames.automaton, locations), Layout()
+        self.most = min(MAX_EDGES, int(_MOST_WORK / _edge_work(frames.automaton)))
         self.relaxed: Relaxed | None = None
         self.found: Graph | None = None
         self.axes: dict[int, list[Axis]] = {}
@@ -78,7 +84,7 @@ class _Part:
     def advance(self) -> None:
         """One round: the next layout, solved and checked."""
         layout = self.layout if self.relaxed is None else self._finer(self.relaxed)
-        graph = None if layout is None else self.build(layout, MAX_EDGES, self.request.spend)
+        graph = None if layout is None else self.build(layout, self.most, self.request.spend)
         if layout is None or graph is None:
             if self.relaxed is None:
                 raise TooLarge("edges")
@@ -123,6 +129,18 @@ class _Part:
             return False
         self.gamma, self.found = found
         return True
+
+
+def _edge_work(automaton: Automaton) -> float:
+    """The least that an edge adds to `Conic.work`, on average."""
+    sizes = np.array(
+        [
+            (len(automaton.locations[m.source].plain), automaton.locations[m.target].size)
+            for m in automaton.moves
+        ]
+    )
+    entries = (n := 1 + sizes[:, 0] + len(automaton.w)) * (n + 1) / 2
+    return float(np.mean(block_work(entries * sizes[:, 1] / 2, entries)))
 
 
 def _without_needless_limits(part: _Part, scales: tuple[Array, float, float]) -> _Part:

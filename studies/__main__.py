@@ -1,4 +1,4 @@
-"""Run every study but the two long ones: `python -m studies`."""
+"""Run every study but the long ones: `python -m studies`."""
 
 from studies import cross_check, gallery, lti_refutation, lti_search, paper_simulation
 

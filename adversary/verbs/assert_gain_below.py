@@ -41,6 +41,7 @@ def assert_gain_below(
     if proven and result.verdict != "certified":
         raise AssertionError(
             f"{result}\nNo witness was found, but no certificate proves the claim."
+            + ("" if options.get("gap") else " Add gap=0.01 for a longer search.")
         )
     if result.failures:
         warnings.warn(f"Some runs failed during the search: {result.failures}", stacklevel=2)

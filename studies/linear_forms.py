@@ -10,8 +10,9 @@ from itertools import product
 from typing import Any, NamedTuple
 
 import control
+import flint
 import numpy as np
-from flint import acb, acb_mat, acb_poly, arb, ctx, fmpq, fmpq_poly
+from flint import acb, acb_mat, acb_poly, arb, fmpq, fmpq_poly
 from scipy import signal
 from scipy.linalg import block_diag
 from scipy.optimize import minimize_scalar
@@ -244,7 +245,7 @@ def trial(seed: int, index: int) -> Row:
     """Case `index`: its truth and our bracket."""
     rng = np.random.default_rng([seed, index])
     form, continuous = list(product(FORMS, (False, True)))[index % (2 * len(FORMS))]
-    before, ctx.prec = ctx.prec, 600
+    before, flint.ctx.prec = flint.ctx.prec, 600  # a worker would get a copy of a bare `ctx`
     try:
         plant, law, dt = _loop(rng, form, continuous)
 
@@ -258,7 +259,7 @@ def trial(seed: int, index: int) -> Row:
 
         truth = _peak(size, plant.poles + law.poles)
     finally:
-        ctx.prec = before
+        flint.ctx.prec = before
     row: Row = {"case": index, "form": form, "continuous": continuous, "truth": truth}
     began = time.monotonic()
     try:

@@ -16,11 +16,12 @@ from adversary.options import Options, Progress, longest_horizon
 from adversary.problem import Snapshot
 from adversary.runs.driver import Findings, search
 from adversary.runs.stop import Stop
-from adversary.search.goal import Goal, padded
+from adversary.search.goal import Goal
 from adversary.search.schedule import DIVERGED
 from adversary.witness import Witness
 
-_STARTS = {True: 2, False: 16}  # in a turn of the witness, if it has a longer horizon or not
+_LONGER_STARTS = 2  # in a turn of the witness that tries a longer horizon
+_STARTS = 16  # in another, and as many more for each turn that did not pay
 _SHARE = 5  # the certificate's time, over the witness's
 _PAID = 0.1  # of the gap: a turn that raised the lower bound by more
 _PATIENCE = 6  # turns that did not, once there is no better certificate to be had
@@ -52,8 +53,9 @@ class Narrowing:
 
     def run(self) -> None:
         with self.stop.sooner(self.stop.halfway):
-            self._search(0, self.options.horizon, False)
-        proving, idle, turn, horizon = True, 1, 0, self.options.horizon
+            self._search(0, self.options.horizon, self.options.starts)
+        proving, idle, turn = True, 1, 0
+        horizon = longest = self.options.horizon  # the last one that paid, and the last one tried
         spent = {True: 0.0, False: self.stop.elapsed}
         while (replay := self.findings.replay) and not (self.narrow or self.stop()):
             upper = proving and idle > 0 and spent[True] <= _SHARE * spent[False]
@@ -66,9 +68,13 @@ class Narrowing:
             else:
                 turn += 1
                 if longer := self.options.growing and (turn == 1 or idle % 3 == 0):
-                    horizon = min(2 * horizon, longest_horizon(self.problem.loop))
-                self._search(turn, horizon, longer)
+                    longest = min(2 * longest, longest_horizon(self.problem.loop))
+                starts = _LONGER_STARTS if longer else _STARTS * min(max(idle, 1), _PATIENCE)
+                self._search(
+                    turn, longest if longer else horizon, starts + 2 * len(self.goal.origins)
+                )
                 idle = 0 if self.lower > before * (1 + _PAID * self._gap) else idle + 1
+                horizon = longest if longer and not idle else horizon
                 idle += self.prover.proof.certificate is None and proving  # both sides get a turn
             spent[upper] += time.monotonic() - began
 
@@ -77,19 +83,15 @@ class Narrowing:
         futile = idle >= _PATIENCE or self.prover.proof.certificate is None
         return futile and self.options.time_limit is None
 
-    def _search(self, turn: int, horizon: int, longer: bool) -> None:
+    def _search(self, turn: int, horizon: int, starts: int | None) -> None:
         before, bias = self.findings, self.claim.bias or 0.0
-        options = replace(self.options, horizon=horizon, time_limit=None, progress=self._relay)
+        options = replace(
+            self.options, horizon=horizon, starts=starts, time_limit=None, progress=self._relay
+        )
         if before.replay is not None:
             hints, self.prover.hints = self.prover.hints, ()
-            guesses = [before.replay.witness.w, *(padded(w, min(len(w), horizon)) for w in hints)]
-            seed = (options.seed + turn) % 2**63
-            options = replace(
-                options,
-                guesses=guesses,
-                seed=seed,
-                starts=_STARTS[longer] + 2 * len(self.goal.origins),
-            )
+            guesses = [w[:horizon] for w in (before.replay.witness.w, *hints)]
+            options = replace(options, guesses=guesses, seed=(options.seed + turn) % 2**63)
         # The bracket is of the gain, so that is what the witness maximises.
         goal = Goal.of(self.problem.loop, replace(self.claim, gamma=None), options)
         found = search(

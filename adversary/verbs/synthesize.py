@@ -101,7 +101,8 @@ def _tuned(
         f"tuning against the adversary, whose best witness at N = {options['horizon']} has the "
         f"gain {lower:.5g} (a lower bound)"
     )
-    entries = [(lower, Design(tuning.result.problem.controller, None, method)), *starts]
+    tuned = [(lower, Design(tuning.result.problem.controller, None, method))]
+    entries = starts if np.array_equal(tuning.parameters, start) else tuned + starts
     best, upper, least = None, np.inf, CHEAP if isinstance(plant, ModelSet) else _LEAST_WORK
     for lower, design in sorted(entries, key=lambda entry: entry[0]):
         # A design that the adversary beats by more than the problem's own gains is no gain.
@@ -111,7 +112,10 @@ def _tuned(
             if best is None or bound < upper:
                 best, upper = design, bound
     assert best is not None
-    return best
+    if entries is starts or best.method == method:
+        return best
+    beaten = f"; tuned gains had a best witness of {tuned[0][0]:.5g}, but no better proof"
+    return replace(best, method=best.method + beaten)
 
 
 def _family(plant: Any, like: Any) -> tuple[Array, Callable[[Array], Problem]]:

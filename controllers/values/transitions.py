@@ -79,8 +79,11 @@ class Table:
         worth = np.pad(self._moves.worth(phi, gamma), ((0, 0), (0, 0), (1, 1)), mode="edge")
         inner = worth[..., 1:-1]
         peaks = np.where((inner >= worth[..., :-2]) & (inner >= worth[..., 2:]), inner, -np.inf)
-        highest = np.argpartition(peaks, -self._peaks, axis=-1)[..., -self._peaks :]
-        v = np.moveaxis(np.take_along_axis(self._moves.v, highest, -1), -1, 0)[..., None]
+        v = np.empty((self._peaks, *self.k.shape, 1))
+        for own in v:  # a partition is several times slower, with so many ties
+            highest = peaks.argmax(axis=-1, keepdims=True)
+            own[:] = np.take_along_axis(self._moves.v, highest, -1)
+            np.put_along_axis(peaks, highest, -np.inf, -1)
         for width in self._spacing / 3.0 ** np.arange(4):
             around = width * np.hypot(v, self._knee) * np.linspace(-1, 1, 7)
             v = self._make(v + around).best(phi, gamma).v

@@ -32,7 +32,8 @@ def scalar(step, controller=NONE, **options):
     + [(0.3, 50, 5.1616), (0.88, 50, 3.3802), (1.0, 50, 3.414)],
 )
 def test_the_worst_gains_of_the_papers_loop(k, horizon, true):
-    result = gain(Problem(PLANT, c.CertaintyEquivalent(PLANT, k)), horizon=horizon, certify=False)
+    options = {"horizon": horizon, "starts": 12 if horizon <= 5 else None, "certify": False}
+    result = gain(Problem(PLANT, c.CertaintyEquivalent(PLANT, k)), **options)
     assert result.gain_lower == pytest.approx(true, rel=1e-3)
 
 
@@ -274,7 +275,7 @@ def test_compiled_code_equals_the_virtual_machine_bit_for_bit():
 def test_the_seed_decides_the_witness_with_or_without_a_compiler(monkeypatch):
     def witness(seed):
         return gain(
-            load("pendulum"), horizon=20, seed=seed, starts=16, certify=False
+            load("pendulum"), horizon=20, seed=seed, starts=12, certify=False
         ).witness.w.tolist()
 
     compiled = witness(3)

@@ -12,7 +12,7 @@ import controllers as c
 from adversary import Problem, certify, falsify, gain, load, simulate
 from controllers.certificates.base import Request
 from controllers.exact import rational
-from controllers.graph.automaton import weight
+from controllers.graph.automaton import Automaton, weight
 from controllers.graph.rigorous import Evaluator
 from controllers.synthesis import hinf_gain
 from studies import soundness
@@ -249,3 +249,15 @@ def test_a_loop_with_too_many_modes_says_so():
     assert "too many switches" in str(
         certify(Problem(c.LinearPlant(np.eye(2) / 2, [1, 0]), law), time_limit=100)
     )
+
+
+@pytest.mark.parametrize(("n", "most"), [(10, 500), (120, 0)])
+def test_the_quick_search_gives_up_on_a_large_loop_before_it_lists_the_modes(n, most, monkeypatch):
+    rng, images = np.random.default_rng(0), []
+    image = Automaton._image
+    monkeypatch.setattr(Automaton, "_image", lambda *given: images.append(1) or image(*given))
+    A, B, K = (rng.normal(size=shape) / n for shape in [(n, n), (n, 4), (4, n)])
+    law = c.Controller(lambda z, y: (ca.fmin(ca.fmax(ca.DM(K) @ y, -1), 1), z))
+    problem = Problem(c.LinearPlant(A, B, B), law)
+    assert c.GraphCertificate.find(*parts(problem), peak=1) is None
+    assert len(images) <= most  # of 81² moves

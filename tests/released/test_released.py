@@ -1,4 +1,4 @@
-"""The names, flags and files of every release keep working. Those here were written by 0.1.0."""
+"""The names, flags and files of every release keep working. Version 1 was written by 0.1.0."""
 
 import inspect
 import json
@@ -87,3 +87,15 @@ def test_a_witness_for_matlab_keeps_its_variables():
     old, new = loadmat(FOLDER / "model-set/witness.mat"), loadmat("again/witness.mat")
     names = [name for name in old if not name.startswith("__")]
     assert "simin" in names and all((old[name] == new[name]).all() for name in names)
+
+
+@pytest.mark.parametrize(
+    ("name", "kind"), [("saturated", "graph"), ("held", "graph"), ("smooth", "sector")]
+)
+def test_a_certificate_of_version_2_holds_and_is_written_as_it_was(name, kind):
+    path = FOLDER.with_name("version_2") / f"{name}.toml"
+    stored = tomllib.loads(path.read_text("utf-8"))["certificate"]
+    result = certify(load(f"{path.parent}/loops.py:{name}"), certificate=path)
+    assert (result.verdict, result.certificate.kind) == ("certified", kind)
+    result.save("again")
+    assert tomllib.loads(Path("again/certificate.toml").read_text("utf-8"))["certificate"] == stored

@@ -103,7 +103,7 @@ def design_model_set(plant: ModelSet) -> Design:
     for _, controller in sorted(tried, key=lambda entry: entry[0])[:5]:
         certificate = LMICertificate.find(plant, controller)
         if certificate is not None:
-            return Design(controller, certificate, "H∞ state feedback for each model, with the LMI")
+            return Design(controller, certificate, "H∞ state feedback for each model")
     fallback = controller_at(2 * lowest[0]) or lowest[1]
     return Design(fallback, None, "H∞ state feedback for each model")
 

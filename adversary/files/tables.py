@@ -19,12 +19,8 @@ from controllers.exact import fraction, rational
 # certificates. A file that needs none of them is written as version 1.
 VERSION = 2
 _FRACTION = re.compile(r"-?[0-9]{1,100000}/[1-9][0-9]{0,100000}")
-_EXACT = {
-    "linear": "ABGCH",
-    "lti": "ABCD",
-    "riccati": "P",
-    "graph": ("cuts", "nodes", "edges"),
-}  # the keys that may hold fractions
+# The keys that may hold fractions.
+_EXACT = {"linear": "ABGCH", "lti": "ABCD", "riccati": "P", "graph": ("cuts", "nodes", "edges")}
 
 
 class _Kind(NamedTuple):
@@ -101,7 +97,9 @@ def certificate_from(data: dict[str, Any], plant: Any = None) -> c.Certificate:
     check_version("The certificate", data.get("version", 1), VERSION)
     table = _table("certificate", data.get("certificate"))
     usual = {c.ModelSet: "lmi", c.LinearPlant: "riccati", c.FinitePlant: "finite"}
-    default = usual.get(type(plant), "piecewise" if "phi" in table else "lemma")
+    telling = {"nodes": "graph", "multipliers": "sector", "phi": "piecewise"}
+    default = usual.get(type(plant), "riccati" if "P" in table else "lemma")
+    default = next((kind for key, kind in telling.items() if key in table), default)
     kind, values = _read("certificate", {"kind": default} | table, _CERTIFICATES)
     return kind.type(**values)
 

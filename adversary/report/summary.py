@@ -32,7 +32,8 @@ def headline(result: Judgement) -> str:
                 else "disturbance and horizon"
             )
             return f"CERTIFIED: {claim}, for every {scope}"
-        return f"UNDECIDED: the claim {claim} is neither falsified nor proven"
+        how = "not" if result.witness is None else "neither falsified nor"
+        return f"UNDECIDED: the claim {claim} is {how} proven"
     lower = "" if result.gain_lower is None else f"{_digits(result.gain_lower, ROUND_FLOOR)} ≤ "
     if result.gain_upper is None:
         return f"UNDECIDED: {lower and f'{lower}gain{claim}, and '}no upper bound is proven"
@@ -71,7 +72,7 @@ def lines(result: Judgement) -> list[tuple[str, str]]:
         covered = ""
         if result.amplitudes is not None:
             covered = ", over √Σw² from {:.3g} to {:.3g}".format(*result.amplitudes)
-        rows.append(("search", f"{result.starts} starts{covered}"))
+        rows.append(("search", f"{result.starts} start{'s' * (result.starts != 1)}{covered}"))
     rows += [("failures", f"{count} × {cause}") for cause, count in result.failures.items()]
     return rows + [("note", note) for note in result.notes]
 

@@ -32,7 +32,9 @@ _KINDS: tuple[type[Certificate], ...] = (  # the cheapest first
     GraphCertificate,
     SectorCertificate,
 )
-_OUT_OF_TIME = Obstacle("The search for a certificate ran out of time. Raise --time-limit.")
+_OUT_OF_TIME = Obstacle(
+    "The search for a certificate ran out of time, or was interrupted. Raise --time-limit."
+)
 _OUT_OF_WORK = Obstacle(
     "The quick search for a certificate found none. `gain --gap 0.01`, or `certify` with a γ or a "
     "time limit, goes further."

@@ -126,3 +126,14 @@ def test_a_period_is_stored_in_version_2(cli):
     stored = json.loads(Path("run/witness.json").read_text())["problem"]
     assert (stored["version"], stored["controller"]["period"]) == (2, 2)
     assert replay("run/witness.json", gamma=99).gain_lower == found["gain_lower"]
+
+
+def test_a_run_that_is_stopped_before_its_first_proof_says_so():
+    def interrupt(progress):
+        if progress.witness is not None:
+            signal.raise_signal(signal.SIGINT)
+
+    with pytest.raises(Interrupted) as stopped:
+        gain(load("pendulum"), gap=0.01, horizon=5, progress=interrupt)
+    text = str(stopped.value.result)
+    assert "or was interrupted" in text and "none was sought" not in text

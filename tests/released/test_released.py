@@ -98,4 +98,7 @@ def test_a_certificate_of_version_2_holds_and_is_written_as_it_was(name, kind):
     result = certify(load(f"{path.parent}/loops.py:{name}"), certificate=path)
     assert (result.verdict, result.certificate.kind) == ("certified", kind)
     result.save("again")
-    assert tomllib.loads(Path("again/certificate.toml").read_text("utf-8"))["certificate"] == stored
+    text = Path("again/certificate.toml").read_text("utf-8")
+    assert tomllib.loads(text)["certificate"] == stored
+    Path("bare.toml").write_text(text.replace(f'kind = "{kind}"', ""), "utf-8")
+    assert certify(result.problem, certificate="bare.toml").gain_upper == result.gain_upper

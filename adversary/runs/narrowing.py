@@ -21,7 +21,7 @@ from adversary.search.schedule import DIVERGED
 from adversary.witness import Witness
 
 _LONGER_STARTS = 2  # in a turn of the witness that tries a longer horizon
-_STARTS = 16  # in another, and as many more for each turn that did not pay
+_STARTS = 16  # in another; while proving goes on, as many more for each turn that did not pay
 _SHARE = 5  # the certificate's time, over the witness's
 _PAID = 0.1  # of the gap: a turn that raised the lower bound by more
 _PATIENCE = 6  # turns that did not, once there is no better certificate to be had
@@ -69,7 +69,9 @@ class Narrowing:
                 turn += 1
                 if longer := self.options.growing and (turn == 1 or idle % 3 == 0):
                     longest = min(2 * longest, longest_horizon(self.problem.loop))
-                starts = _LONGER_STARTS if longer else _STARTS * min(max(idle, 1), _PATIENCE)
+                starts = (
+                    _LONGER_STARTS if longer else _STARTS * (1 + proving * min(idle, _PATIENCE))
+                )
                 self._search(
                     turn, longest if longer else horizon, starts + 2 * len(self.goal.origins)
                 )

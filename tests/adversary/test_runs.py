@@ -150,7 +150,7 @@ def test_ctrl_c_inside_ipopt_ends_that_solve(monkeypatch):
 
 
 def test_a_killed_run_resumes_to_the_same_result(spawn, cli):
-    command = "gain pendulum --horizon 30 --starts 24 --no-certify --json"
+    command = "gain pendulum --horizon 20 --starts 18 --no-certify --json"
     process = spawn(f"{command} --jobs 2 --out run")
     wait_for_starts(process, 5)
     children = psutil.Process(process.pid).children(recursive=True)

@@ -261,3 +261,9 @@ def test_the_quick_search_gives_up_on_a_large_loop_before_it_lists_the_modes(n, 
     problem = Problem(c.LinearPlant(A, B, B), law)
     assert c.GraphCertificate.find(*parts(problem), peak=1) is None
     assert len(images) <= most  # of 81² moves
+
+
+def test_a_stable_second_order_magnitude_plant_is_proven_by_default():
+    plant = c.MagnitudePlant([-0.5, 0.05], [1])
+    result = gain(Problem(plant, c.CertaintyEquivalent(plant, [0.3, 0])), horizon=12, starts=4)
+    assert result.storage and result.gain_lower < result.gain_upper < 2.2

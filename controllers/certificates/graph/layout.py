@@ -52,7 +52,7 @@ class Link(NamedTuple):
 
 @dataclass(frozen=True)
 class Layout:
-    """`letters` are those with more than one mark, and `words` those with more than one letter.
+    """`letters` are those with more than `marks` marks, and `words` those with several letters.
 
     A word without `cells` has its prefix's.
     """
@@ -60,9 +60,10 @@ class Layout:
     letters: frozenset[Letter] = frozenset()
     words: frozenset[Word] = frozenset()
     cells: dict[Word, tuple[Cell, ...]] = field(default_factory=dict)
+    marks: int = 1
 
     def letter_for(self, location: int, marks: Marks) -> Letter:
-        length = 1
+        length = self.marks
         while length < len(marks) and (location, marks[: length + 1]) in self.letters:
             length += 1
         return location, marks[:length]

@@ -16,7 +16,7 @@ from controllers.certificates.graph import refinement
 from controllers.certificates.graph.check import STOP, Graph, check_edges
 from controllers.certificates.graph.frames import Frames
 from controllers.certificates.graph.hints import hints
-from controllers.certificates.graph.layout import Axis, Builder, Layout
+from controllers.certificates.graph.layout import FEW_MAXIMA, Axis, Builder, Layout
 from controllers.certificates.graph.relaxation import Relaxed, relax
 from controllers.certificates.graph.rounding import rounded
 from controllers.certificates.graph.scales import scales_of
@@ -74,7 +74,9 @@ class _Part:
 
     def __init__(self, frames: Frames, locations: list[int], request: Request) -> None:
         self.frames, self.request = frames, request
-        self.build, self.layout = Builder(frames.automaton, locations), Layout()
+        self.maxima = max(len(move.maxima) for move in frames.automaton.moves)
+        self.build = Builder(frames.automaton, locations)
+        self.layout = Layout(marks=int(self.maxima <= FEW_MAXIMA))
         self.most = min(MAX_EDGES, int(_MOST_WORK / _edge_work(frames.automaton)))
         self.relaxed: Relaxed | None = None
         self.found: Graph | None = None
@@ -104,6 +106,9 @@ class _Part:
 
     def _finer(self, relaxed: Relaxed) -> Layout | None:
         """The next kind of refinement that has something to offer."""
+        # A mark on every letter multiplies the edges by about twice the number of maxima.
+        if self.layout == Layout(marks=0) and 2 * self.maxima * len(relaxed.links) <= self.most:
+            return Layout()
         if relaxed.t > _INFEASIBLE and not self.axes:  # cells measure the state by a solution
             self.axes = refinement.axes_of(self.frames, relaxed)
         axes = self.axes or refinement.axes_of(self.frames, relaxed)

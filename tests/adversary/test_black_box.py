@@ -49,7 +49,7 @@ def box(law):
 def test_black_boxes_reach_the_traced_result_and_are_marked(problem):
     result = falsify(problem, 3, horizon=4, energy=1, starts=6, out="run")
     assert result.gain_lower == pytest.approx(
-        gain(load("alternating"), horizon=4, starts=8).gain_lower, rel=1e-3
+        gain(load("alternating"), horizon=4, starts=8, certify=False).gain_lower, rel=1e-3
     )
     assert (result.replay, result.gain_upper) == ("floating-point", None)
     assert str(result).startswith("FALSIFIED (in floating point only)") and "rigorous" not in str(
@@ -102,7 +102,7 @@ def test_a_box_that_hangs_here_costs_one_start():
 def test_the_assertion_fails_with_a_witness_that_replays(cli, tmp_path, monkeypatch):
     monkeypatch.setattr("tempfile.tempdir", str(tmp_path))
     with pytest.raises(AssertionError, match="w ≈") as failure:
-        assert_gain_below(load("magnitude"), 3, horizon=6, starts=8)
+        assert_gain_below(load("magnitude"), 3, horizon=6, starts=8, certify=False)
     command = next(line for line in str(failure.value).splitlines() if "adversary replay" in line)
     assert cli(command.replace("adversary ", "", 1), 1).startswith("FALSIFIED")
     passed = assert_gain_below(load("magnitude"), 4, proven=True, horizon=3, starts=1)

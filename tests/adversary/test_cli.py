@@ -87,7 +87,7 @@ def test_a_trajectory_keeps_its_initial_state(cli):
 
 
 def test_replay_trusts_no_stored_figure(cli):
-    found = cli(f"falsify magnitude --gamma 3 --peak 1 {QUICK} --out run --json", 1)
+    found = cli(f"falsify magnitude --gamma 3 --peak 1 {QUICK} --no-certify --out run --json", 1)
     stored = json.loads(Path("run/witness.json").read_text())
 
     def replay(status, **changes):
@@ -126,7 +126,7 @@ def test_users_text_stays_text(cli):
 
 
 def test_results_are_never_silently_overwritten(cli):
-    cli(f"gain alternating {QUICK} --out run")
+    cli(f"gain alternating {QUICK} --no-certify --out run")
     before = Path("run/witness.json").read_bytes()
     assert "--overwrite" in cli(f"gain linear {QUICK} --out run", 2)
     assert "different problem" in cli(f"gain linear {QUICK} --out run --resume", 2)

@@ -75,6 +75,7 @@ def test_tuning_finds_the_best_gain_of_the_papers_family():
         candidates=40,
         horizon=12,
         starts=20,
+        certify=False,
     )
     assert tuning.parameters[0] == pytest.approx(0.88, abs=0.04)
     assert tuning.result.gain_lower == pytest.approx(3.38, abs=0.01) and tuning.rejected > 0

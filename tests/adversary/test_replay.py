@@ -93,7 +93,7 @@ def random_certified_loop(seed):
     return Problem(plant, c.CertaintyEquivalent(plant, a / b * rng.uniform(0.6, 1.1)))
 
 
-@pytest.mark.parametrize("seed", range(1, 16, 2))
+@pytest.mark.parametrize("seed", range(1, 32, 2))
 def test_no_witness_exceeds_the_certificate_of_a_random_loop(seed):
     result = gain(random_certified_loop(seed), horizon=12, starts=6, seed=seed)
     assert result.storage and 0.5 * result.gain_upper < result.gain_lower <= result.gain_upper

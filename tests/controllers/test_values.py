@@ -28,8 +28,8 @@ def test_reduced_iteration_tells_its_three_outcomes_apart(paper):
     assert bounded.status == "bounded" and bounded.phi[0] == pytest.approx(6.82936, rel=1e-4)
     assert c.reduced_value_iteration(plant, 3.46, controller).status == "divergent"
     assert c.reduced_value_iteration(plant, 3.46, controller, sweeps=2).status == "not settled"
-    assert c.reduced_value_iteration(plant, 3.35).status == "bounded"
-    assert c.reduced_value_iteration(plant, 3.1).status == "divergent"
+    assert c.reduced_value_iteration(plant, 3.27).status == "bounded"
+    assert c.reduced_value_iteration(plant, 3.15).status == "divergent"
 
 
 def test_the_synthesised_controller_nears_the_optimum_and_stands(cli):
@@ -45,7 +45,8 @@ def test_the_synthesised_controller_nears_the_optimum_and_stands(cli):
 
 def test_the_optimum_is_below_the_gain_of_its_own_policy():
     plant = c.MagnitudePlant([-0.95], R=10)
-    assert 5.38 < c.optimal_policy(plant)[0] < 5.436  # `policy_gain` takes long to give 5.437
+    optimum, policy = c.optimal_policy(plant)
+    assert optimum <= c.policy_gain(plant, policy) < 5.5
 
 
 def minimax(plant, gamma, histories, steps):
@@ -127,10 +128,12 @@ def test_model_set_synthesis_is_never_worse_than_the_problems_own_gains():
     assert certify(designed).verdict == "certified"
 
 
-def test_a_higher_order_plants_design_is_certified():
-    designed = synthesize(load("pendulum").plant, horizon=8, candidates=1)
-    lower = gain(designed, horizon=8, starts=4, certify=False).gain_lower
-    assert lower < designed.certificate.gamma < 30
+def test_a_higher_order_plant_is_tuned_and_certified():
+    designed = synthesize(load("pendulum"), horizon=4, candidates=8)
+    options = {"horizon": 4, "starts": 10, "certify": False}
+    lower = gain(designed, **options).gain_lower
+    assert lower < gain(load("pendulum"), **options).gain_lower * 1.05
+    assert lower < designed.certificate.gamma < 20 and "lower bound" in designed.notes[0]
 
 
 @pytest.mark.parametrize(

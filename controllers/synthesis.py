@@ -100,12 +100,13 @@ def design_model_set(plant: ModelSet) -> Design:
     best = int(np.argmin([loss(share) for share in shares]))
     around = (shares[max(best - 1, 0)], shares[min(best + 1, len(shares) - 1)])
     minimize_scalar(loss, bounds=around, options={"xatol": 1e-3})
+    method = "H∞ state feedback for each model"
     for _, controller in sorted(tried, key=lambda entry: entry[0])[:5]:
         certificate = LMICertificate.find(plant, controller)
         if certificate is not None:
-            return Design(controller, certificate, "H∞ state feedback for each model")
+            return Design(controller, certificate, method)
     fallback = controller_at(2 * lowest[0]) or lowest[1]
-    return Design(fallback, None, "H∞ state feedback for each model")
+    return Design(fallback, None, method)
 
 
 def design_finite(plant: FinitePlant) -> Design:

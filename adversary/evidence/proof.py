@@ -12,7 +12,7 @@ from adversary.evidence.replay import Replay
 from adversary.problem import Snapshot
 from controllers import Certificate
 from controllers.certificates.base import CHEAP, Check, Obstacle, Request
-from controllers.certificates.search import explanation, findings
+from controllers.certificates.search import OUT_OF_TIME, explanation, findings
 from controllers.checks import Array
 from controllers.loops.base import Loop
 
@@ -70,7 +70,7 @@ class Prover:
     def __init__(self, problem: Snapshot, claim: Claim, request: Request | None) -> None:
         self.claim, self.parts = claim, (problem.loop.plant, problem.loop.controller)
         self.hints: tuple[Array, ...] = ()
-        self._searched = False
+        self._request, self._searched = request, False
         self._found: list[Proof] = []
         self._obstacles: list[Obstacle] = []
         self._none, self._steps = (
@@ -112,7 +112,8 @@ class Prover:
     def proof(self) -> Proof:
         """The tightest certificate that covers the initial states, or else why there is none."""
         if not self._found:
-            why = explanation(self._obstacles, self.claim.gamma) if self._searched else None
+            why = OUT_OF_TIME if self._request and self._request.stopped() else None
+            why = explanation(self._obstacles, self.claim.gamma) if self._searched else why
             return replace(self._none, obstacle=why)
         ranked = sorted(
             self._found, key=lambda each: (bool(each.shortfall(self.claim.stated_bias)), each.gamma)

@@ -57,8 +57,6 @@ def search_and_judge(problem: Snapshot, claim: Claim, options: Options) -> Resul
             both = Narrowing(problem, _with_bias(claim, None), options, stop, prover, keep)
             stack.enter_context(stop.catching_interrupts())
             both.run()
-            if prover.proof == Proof():  # stopped before its first turn: let it say so
-                prover.advance()
             proof, goal, findings = prover.proof, both.goal, both.findings
             if not both.narrow and proof.certificate is not None and not stop.interrupted:
                 notes.append(_STILL_WIDE[stop()])

@@ -32,7 +32,7 @@ _KINDS: tuple[type[Certificate], ...] = (  # the cheapest first
     GraphCertificate,
     SectorCertificate,
 )
-_OUT_OF_TIME = Obstacle(
+OUT_OF_TIME = Obstacle(
     "The search for a certificate ran out of time, or was interrupted. Raise --time-limit."
 )
 _OUT_OF_WORK = Obstacle(
@@ -57,7 +57,7 @@ def findings(plant: Any, controller: Any, request: Request) -> Iterator[Finding]
     proven, work = False, request.work
     for kind in _KINDS:
         if request.stopped():
-            yield Finding(obstacle=_OUT_OF_TIME)
+            yield Finding(obstacle=OUT_OF_TIME)
             return
         # Without limits, sectors lose to any certificate that tells the modes apart.
         if kind is SectorCertificate and proven and request.limits == Limits():
@@ -86,14 +86,14 @@ def _guarded(search: Iterator[Finding], request: Request) -> Iterator[Finding]:
                 yield Finding(obstacle=_OUT_OF_WORK)
         if finding is None:
             if request.stopped():
-                yield Finding(obstacle=_OUT_OF_TIME)
+                yield Finding(obstacle=OUT_OF_TIME)
             return
         yield finding
 
 
 def explanation(obstacles: list[Obstacle], gamma: float | None) -> Obstacle:
     """Why the findings held no certificate, and what to try."""
-    for decisive in (*(each for each in obstacles if each.final), _OUT_OF_TIME, _OUT_OF_WORK):
+    for decisive in (*(each for each in obstacles if each.final), OUT_OF_TIME, _OUT_OF_WORK):
         if decisive in obstacles:
             return decisive
     if obstacles:

@@ -30,12 +30,8 @@ def values_along(automaton: Automaton, graph: Graph, start: int, states: Array, 
         return np.array(automaton.locations[location].monomials(states[t].tolist(), 1.0))
 
     def attempt(number: int, t: int) -> tuple[float, int, Array]:
-        move = automaton.moves[number]
-        frame, point = (
-            frames.of(move.source, number),
-            frames.of(move.source, number).point(states[t], w[t]),
-        )
-        entries = frame.after
+        frame = frames.of(automaton.moves[number].source, number)
+        point, entries = frame.point(states[t], w[t]), frame.after
         miss = np.abs(entries @ point - states[t + 1]) / (
             np.abs(entries) @ np.abs(point) + np.abs(states[t + 1]) + 1e-300
         )

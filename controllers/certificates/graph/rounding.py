@@ -150,9 +150,8 @@ def _eliminated(columns: dict[Any, list[fmpq]]) -> tuple[dict[Any, Row], list[Ro
 
 def _solve(rows: list[Row], values: dict[Any, fmpq]) -> bool:
     """Change some pieces so that all rows hold, if any change can."""
-    pivots: dict[
-        Any, Row
-    ] = {}  # each is minus its row, which holds only unknowns that sort earlier
+    # Each is minus its row, which holds only unknowns that sort earlier.
+    pivots: dict[Any, Row] = {}
     for row in {frozenset(row.items()): row for row in rows}.values():
         row = dict(row)
         while (name := max(row.keys() - {None}, default=None)) in pivots:

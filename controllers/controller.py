@@ -67,7 +67,7 @@ class Controller(Part):
                     raise InputError(f"{name} must return a pair: (u, next z).")
                 u = column(name + ", for u,", result[0])
                 z_next = column(name + ", for the next z (sized by z0),", result[1], z.numel())
-                self._traced = key, function(name, [z, y], [u, z_next])
+                self._traced = key, function(name, [z, y], [u, z_next], self._step)
         return self._traced[1]
 
     def step(self, z: Any, y: Any) -> tuple[Array, Array]:

@@ -9,7 +9,8 @@ import numpy as np
 from controllers import checks
 from controllers.checks import Array
 from controllers.errors import InputError
-from controllers.graph.tracing import call, column, function, literal, times, unfolded
+from controllers.graph.products import inlined
+from controllers.graph.tracing import call, column, function, literal, times, traced, unfolded
 from controllers.hypotheses import Hypotheses, UserHypotheses
 from controllers.part import Part
 
@@ -63,14 +64,12 @@ class Plant(Part):
         x, u, w = ca.SX.sym("x", self.nx), ca.SX.sym("u", self.nu), ca.SX.sym("w", self.nw)
         model = ca.SX.sym("model")
         with literal():
-            following = self._trace_step(step, x, u, w, model)
-            name = "The plant's measure"
-            y = x if measure is None else column(name, call(name, measure, x))
             self.graph = PlantGraph(
-                function("The plant's step", [x, u, w, model], [following]),
-                function(name, [x], [y]),
+                self._trace_step(step, x, u, w, model),
+                traced("The plant's measure", (lambda x: x) if measure is None else measure, [x]),
                 function("The plant's output", [x, u], [self._trace_cost(output, x, u)]),
             )
+            y = self.graph.sensor(x)
         self._as_traced = self.signature()
         self.ny = checks.count("The number of measurements", y.numel())
         self._measures_state = self.ny == self.nx and ca.is_equal(x, y)
@@ -79,14 +78,15 @@ class Plant(Part):
             sizes = self.nx, self.nu, self.nw, self.ny
             self.hypotheses = UserHypotheses(preimage, explain, *sizes)
 
-    def _trace_step(self, step: Any, x: ca.SX, u: ca.SX, w: ca.SX, model: ca.SX) -> ca.SX:
-        return column("The plant's step", call("The plant's step", step, x, u, w), self.nx)
+    def _trace_step(self, step: Any, x: ca.SX, u: ca.SX, w: ca.SX, model: ca.SX) -> ca.Function:
+        name = "The plant's step"
+        following = column(name, call(name, step, x, u, w), self.nx)
+        return function(name, [x, u, w, model], [following], lambda *v: inlined(step, *v[:3]))
 
     def _trace_cost(self, output: Any, x: ca.SX, u: ca.SX) -> ca.SX:
         if output is None:
             return ca.dot(x, times(self.Q, x)) + ca.dot(u, times(self.R, u))
-        name = "The plant's output"
-        return ca.sumsqr(unfolded(column(name, call(name, output, x, u)), x))
+        return ca.sumsqr(unfolded(traced("The plant's output", output, [x, u])(x, u), x))
 
     def _unchanged(self) -> PlantGraph:
         """The graph, provided that the attributes still describe it."""

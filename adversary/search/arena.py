@@ -10,16 +10,17 @@ import numpy as np
 from adversary.evidence.replay import Failures
 from adversary.search.goal import Candidate, Goal, energies, padded
 from adversary.search.scan import Scan
+from adversary.search.staged import StagedScan
+from adversary.search.step import Step
 from controllers import Trajectory
 from controllers.checks import Array
 from controllers.exclusive import LOCK
-from controllers.graph.modes import Modes
-from controllers.graph.program import Program
 from controllers.loops.base import OVERFLOW, Loop
 from controllers.loops.black_box import BlackBoxLoop
 from controllers.loops.traced import TracedLoop
 
 _LONG_TAIL = 200  # steps
+_STORED = 2**23  # doubles that a batch keeps for its adjoint
 
 
 class Arena(ABC):
@@ -37,8 +38,8 @@ class Arena(ABC):
         """Each run's total cost, and how many of its stages came before any overflow or NaN."""
 
     @abstractmethod
-    def response(self, w: Array, origin: int) -> Array:
-        """The signals that the cost weighs, for one run, with a row per step."""
+    def responses(self, w: Array, origin: int) -> Array | None:
+        """The signals that the cost weighs, by run and step. None if a run fails."""
 
     def score(self, w: Array, origin: int) -> Array:
         """The score of each disturbance, or of its prefix where the run had to be cut."""
@@ -63,23 +64,23 @@ class Arena(ABC):
 
 
 class TracedArena(Arena):
-    """A CasADi loop. Its graph is simplified here, which the rigorous replay's never is."""
+    """A CasADi loop, which also has gradients."""
 
     loop: TracedLoop
 
     def __init__(self, loop: TracedLoop, goal: Goal) -> None:
         super().__init__(loop, goal)
         self.origins = [loop.state(*origin) for origin in goal.origins]
-        s, w = ca.SX.sym("s", loop.size), ca.SX.sym("w", loop.nw)
-        following, cost, _, u = loop.function(s, w)
-        self.step = loop.simplified_step()
+        step = self.step = Step(loop, lambda: self.stopped())
         # The carry is (state, running cost, last cost before overflow, stages counted).
         total, kept, stages = ca.SX.sym("total"), ca.SX.sym("kept"), ca.SX.sym("stages")
-        good = total + cost < OVERFLOW
-        sums = [total + cost, ca.if_else(good, total + cost, kept), stages + good]
-        self.advance = Scan(ca.vertcat(s, total, kept, stages), w, ca.vertcat(following, *sums))
-        self.trace = Scan(s, w, following, ca.vertcat(s, cost, u))
-        self.size = self.advance.size
+        good = total + step.cost < OVERFLOW
+        sums = [total + step.cost, ca.if_else(good, total + step.cost, kept), stages + good]
+        carry = ca.vertcat(step.state, total, kept, stages)
+        self.advance = step.scan(carry, step.w, ca.vertcat(step.following, *sums), ca.SX(0, 1))
+        shown = ca.vertcat(step.point, step.cost, step.u)
+        self.trace = step.scan(step.state, step.w, step.following, shown)
+        self.size, self._point = self.advance.size, step.point.numel()
 
     def carry(self, origin: int) -> Array:
         return np.append(self.origins[origin], np.zeros(3))
@@ -89,17 +90,31 @@ class TracedArena(Arena):
         return last[:, -2], last[:, -1]
 
     def _rows(self, w: Array, origin: int) -> Array:
-        """(state, cost, u) of one run, for t = 0 … T."""
-        return self.trace(self.origins[origin], padded(w, len(w) + 1)[None])[1][0]
+        """(point, cost, u) of each run, for t = 0 … T."""
+        return self.trace(self.origins[origin], padded(w, w.shape[1] + 1))[1]
 
     def states(self, w: Array, origin: int) -> tuple[Array, Array]:
         """The states and stage costs of one run, for t = 0 … T."""
-        rows = self._rows(w, origin)
-        return rows[:, : self.loop.size], rows[:, self.loop.size]
+        rows = self._rows(w[None], origin)[0]
+        return rows[:, : self.loop.size], rows[:, self._point]
 
-    def response(self, w: Array, origin: int) -> Array:
+    def responses(self, w: Array, origin: int) -> Array | None:
         rows = self._rows(w, origin)
-        return np.hstack([rows[:, : self.loop.nx], rows[:, self.loop.size + 1 :]])
+        return np.concatenate([rows[..., : self.loop.nx], rows[..., self._point + 1 :]], axis=-1)
+
+    def gradients(self, w: Array, origin: int) -> tuple[Array, Array]:
+        """Each run's total cost and its gradient, from the adjoint recursion."""
+        if len(w) > 1 and w.shape[0] * w.shape[1] * self._point > _STORED:
+            halves = (self.gradients(half, origin) for half in np.array_split(w, 2))
+            cost, slope = map(np.concatenate, zip(*halves, strict=True))
+            return cost, slope
+        rows = self._rows(w, origin)
+        slopes = self._adjoint(np.zeros(self.loop.size), rows[:, ::-1, : self._point])[1]
+        return rows[..., self._point].sum(axis=1), slopes[:, :0:-1]
+
+    @cached_property
+    def _adjoint(self) -> Scan | StagedScan:
+        return self.step.adjoint()
 
     def trimmed(self, found: Candidate) -> Candidate:
         if len(found.w) <= _LONG_TAIL:
@@ -111,10 +126,6 @@ class TracedArena(Arena):
         if steps + _LONG_TAIL > len(found.w) or not costs.sum() < OVERFLOW:
             return found
         return self.best(found.w[None, :steps], found.origin)
-
-    @cached_property
-    def modes(self) -> Modes:
-        return Modes.of(Program.of(self.step))
 
 
 class BlackBoxArena(Arena):
@@ -138,11 +149,11 @@ class BlackBoxArena(Arena):
                 cost[i], stages[i] = run.cost.sum(), len(run.cost)
         return cost, stages
 
-    def response(self, w: Array, origin: int) -> Array:
-        run = self._run(w, origin)
-        return (
-            np.zeros((1, 1)) if run is None else np.hstack([run.x if run.x.size else run.y, run.u])
-        )
+    def responses(self, w: Array, origin: int) -> Array | None:
+        runs = [self._run(each, origin) for each in w]
+        whole = [run for run in runs if run is not None and len(run.w) == w.shape[1]]
+        signals = [np.hstack([run.x if run.x.size else run.y, run.u]) for run in whole]
+        return np.array(signals) if len(whole) == len(w) else None
 
 
 def arena_for(loop: Loop, goal: Goal) -> Arena:

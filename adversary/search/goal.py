@@ -2,7 +2,7 @@
 
 import math
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -87,13 +87,12 @@ class Goal:
                 score = np.where(score > 0, score, score / energy) if self.at_rest else score
         return np.where(np.isnan(score), -np.inf, score)
 
-    def price(self, cost: float, energy: float) -> tuple[float, float]:
+    def price(self, cost: Any, energy: Any) -> tuple[Any, Any]:
         """(λ, c) such that the score changes as c·(cost − λ·energy) does, to first order."""
         if self.gamma is None:
             return (cost - self.bias) / energy, 1 / energy
-        if self.at_rest and cost <= self.gamma**2 * energy:
-            return cost / energy, 1 / energy
-        return self.gamma**2, 1.0
+        ratio = self.at_rest & (cost <= self.gamma**2 * energy)
+        return np.where(ratio, cost / energy, self.gamma**2), np.where(ratio, 1 / energy, 1.0)
 
     def project(self, w: Array) -> Array:
         """Bring each disturbance w[batch, steps, nw] within the limits."""

@@ -1,38 +1,20 @@
-"""Compile a scan to vectorised C, where a compiler exists.
+"""Vectorised C: a small scan as straight code, and a kernel that walks the table of a large one.
 
 The code does the same IEEE operations in the same order as CasADi's virtual machine, with no
 fused multiply-add and no fast-math. A compiler therefore changes the speed and nothing else.
 """
 
-import contextlib
 import ctypes
-import hashlib
-import os
-import platform
-import shlex
-import shutil
-import subprocess
-import sys
-import tempfile
-from pathlib import Path
 from typing import Any
 
-from controllers.graph.program import SMOOTH, Program
+import casadi as ca
 
-_FLAGS = [
-    "-O1",
-    "-march=native",
-    "-ffp-contract=off",
-    "-fno-fast-math",
-    "-fno-builtin",
-    "-shared",
-    "-fPIC",
-    "-pipe",
-    "-w",
-]
-if sys.platform == "linux":  # linking takes most of the time for a small loop
-    _FLAGS.append("-nostdlib")
-_KEPT = 200
+from adversary.search.compiler import compiled
+from controllers.graph.program import Program
+from controllers.graph.tape import CODES, SMOOTH
+
+LANES = 8  # doubles in the widest vector
+_LONG, _POINTER = ctypes.c_longlong, ctypes.c_void_p
 _UNARY = (SMOOTH - {"erfinv"}) | {"floor", "ceil"}
 _BINARY = {"pow", "atan2", "hypot", "fmod", "remainder", "copysign"}
 _FORMS = {
@@ -57,7 +39,7 @@ _FORMS = {
     "fmax": "PICK(({0} > {1}) | ({1} != {1}), {0}, {1})",
     "fmin": "PICK(({0} < {1}) | ({1} != {1}), {0}, {1})",
 }
-_TEMPLATE = """
+_HEADER = """
 #if defined(__AVX512F__)
 #define L 8
 #elif defined(__AVX2__)
@@ -70,13 +52,35 @@ typedef long long M __attribute__((vector_size(8 * L)));
 #define KEEP(mask, a) (V)((M)(mask) & (M)(a))
 #define PICK(mask, a, b) (V)(((M)(mask) & (M)(a)) | (~(M)(mask) & (M)(b)))
 #define EACH(i, n) for (long long i = 0; i < (n); i++)
+"""
+_KERNEL = """
+#define VECTORS(form) EACH(l, vectors) y[l] = form;
+#define SCALAR1(f) {{ double f(double); unary = f; goto of_one; }}
+#define SCALAR2(f) {{ double f(double, double); binary = f; goto of_two; }}
+void entry(const int *row, long long count, double *values, long long lanes, long long batch) {{
+  const V zero = {{0}}, one = zero + 1.0;
+  const long long vectors = (batch + L - 1) / L;
+  double (*unary)(double), (*binary)(double, double);
+  for (; count--; row += 4) {{
+    double *Y = values + row[1] * lanes, *A = values + row[2] * lanes, *B = values + row[3] * lanes;
+    V *y = (V *)Y, *a = (V *)A, *b = (V *)B;
+    switch (row[0]) {{
+{cases}
+      default: VECTORS(a[l]) break;
+      of_one: EACH(l, batch) Y[l] = unary(A[l]); break;
+      of_two: EACH(l, batch) Y[l] = binary(A[l], B[l]); break;
+    }}
+  }}
+}}
+"""
+_SCAN = """
 #define OUTLINED static __attribute__((noinline)) V
 #define UNARY(f) double f(double); \\
   OUTLINED v_##f(V a, long long n) {{ EACH(l, n) a[l] = f(a[l]); return a; }}
 #define BINARY(f) double f(double, double); \\
   OUTLINED v_##f(V a, V b, long long n) {{ EACH(l, n) a[l] = f(a[l], b[l]); return a; }}
 {functions}
-void scan(long long batch, long long steps, double *carry, const double *in, double *out) {{
+void entry(long long batch, long long steps, double *carry, const double *in, double *out) {{
   const V zero = {{0}}, one = zero + 1.0;
   V x[{n} + {m}], y[{n} + {k}];
   EACH(i, {n} + {m}) x[i] = zero;
@@ -97,31 +101,20 @@ void scan(long long batch, long long steps, double *carry, const double *in, dou
 
 def compile_scan(program: Program, carried: int) -> Any:
     """The compiled `scan`, or None if anything stands in the way."""
-    compiler = _compiler()
-    if compiler is None or any(node.op == "erfinv" for node in program.nodes):
+    if any(node.op == "erfinv" for node in program.nodes):
         return None
-    source = _source(program, carried)
-    key = hashlib.sha256("\n".join([source, *compiler, *_FLAGS, _processor()]).encode()).hexdigest()
-    with contextlib.suppress(OSError, RuntimeError, subprocess.SubprocessError):
-        return _load(compiler, source, _cache(), key[:32])
-    # The cache may be read-only or damaged.
-    with (
-        contextlib.suppress(OSError, subprocess.SubprocessError),
-        tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as folder,
-    ):
-        return _load(compiler, source, Path(folder), "scan")
-    return None
+    return compiled(_source(program, carried), [_LONG] * 2 + [_POINTER] * 3)
 
 
-def _compiler() -> list[str] | None:
-    """$CC is a program, or a program with flags. Ours come later, and so prevail."""
-    setting = os.environ.get("CC") or "cc"
-    try:
-        program, *flags = [setting] if shutil.which(setting) else shlex.split(setting)
-    except ValueError:
-        return None
-    found = shutil.which(program)
-    return None if found is None else [os.path.abspath(found), *flags]
+def compile_kernel() -> Any:
+    """The function that walks a table of operations on rows of values, or None."""
+    cases = {CODES[op]: f"VECTORS({form.format('a[l]', 'b[l]')})" for op, form in _FORMS.items()}
+    cases |= {CODES[op]: f"SCALAR1({op})" for op in sorted(_UNARY)}
+    cases |= {CODES[op]: f"SCALAR2({op})" for op in sorted(_BINARY)}
+    cases[ca.OP_CONSTPOW] = cases[ca.OP_POW]
+    body = "\n".join(f"case {code}: {action} break;" for code, action in cases.items())
+    source = _HEADER + _KERNEL.format(cases=body)
+    return compiled(source, [_POINTER, _LONG, _POINTER, _LONG, _LONG])
 
 
 def _source(program: Program, carried: int) -> str:
@@ -141,54 +134,10 @@ def _source(program: Program, carried: int) -> str:
         lines.append(f"const V a{i} = {form};")
     lines += [f"y[{j}] = a{i};" for j, i in enumerate(program.outputs)]
     used = sorted({node.op for node in program.nodes} & (_UNARY | _BINARY))
-    return _TEMPLATE.format(
+    return _HEADER + _SCAN.format(
         functions="\n".join(f"{'UNARY' if op in _UNARY else 'BINARY'}({op})" for op in used),
         body="\n".join(lines),
         n=carried,
         m=program.n_inputs - carried,
         k=len(program.outputs) - carried,
     )
-
-
-def _processor() -> str:
-    """What tells processors apart when machines share a home folder."""
-    with contextlib.suppress(OSError), open("/proc/cpuinfo") as lines:
-        return next((line for line in lines if line.startswith(("flags", "Features"))), "")
-    return platform.node()
-
-
-def _cache() -> Path:
-    """A relative path is ignored, as the XDG specification asks."""
-    home = Path(os.environ.get("XDG_CACHE_HOME", ""))
-    folder = (home if home.is_absolute() else Path.home() / ".cache") / "minimax-adversary"
-    if not folder.is_absolute():
-        raise OSError("there is no home folder")
-    folder.mkdir(mode=0o700, parents=True, exist_ok=True)
-    return folder
-
-
-def _named(key: str, library: Path) -> str:
-    """A library's name holds the hash of its content, since loading a damaged one can crash."""
-    return f"{key}-{hashlib.sha256(library.read_bytes()).hexdigest()[:32]}.so"
-
-
-def _load(compiler: list[str], source: str, cache: Path, key: str) -> Any:
-    library = next((f for f in cache.glob(f"{key}-*.so") if f.name == _named(key, f)), None)
-    if library is None:
-        for old in sorted(cache.glob("*.so"), key=os.path.getmtime)[:-_KEPT]:
-            old.unlink(missing_ok=True)
-        with tempfile.TemporaryDirectory(dir=cache) as folder:
-            command = [*compiler, *_FLAGS, "-x", "c", "-", "-o", "scan.so", "-lm"]
-            subprocess.run(
-                command,
-                input=source.encode(),
-                cwd=folder,
-                capture_output=True,
-                check=True,
-                timeout=60,
-            )
-            built = Path(folder, "scan.so")
-            library = built.replace(cache / _named(key, built))
-    scan = ctypes.CDLL(str(library)).scan
-    scan.argtypes, scan.restype = [ctypes.c_longlong] * 2 + [ctypes.c_void_p] * 3, None
-    return scan

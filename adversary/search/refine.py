@@ -8,12 +8,17 @@ from numpy.typing import NDArray
 
 from adversary.search.arena import TracedArena
 from adversary.search.goal import Candidate, envelope, padded
-from adversary.search.scan import Scan
 from adversary.search.shooting import Shooting
 from controllers.checks import Array
+from controllers.graph.modes import Modes
+from controllers.graph.program import Program
+from controllers.loops.traced import TracedLoop
 
 _MARGIN = 1e-7  # from a jump, as a share of the guard's local size
 _MAX_SIZE = 40_000  # variables and constraints
+_MAX_BUILD = 1.5e6  # instructions of the step, times the passes over them
+_SWEEPS = 100  # passes besides one for each variable: reading the modes takes as long
+_MAX_ITERATION = 1e8  # operations
 
 
 class _Solution(NamedTuple):
@@ -28,13 +33,22 @@ class Refiner:
     """Builds its solvers once, and reuses them for every candidate."""
 
     def __init__(self, arena: TracedArena) -> None:
-        self.arena, self.modes, n = arena, arena.modes, arena.loop.size
+        self.arena, n, step = arena, arena.loop.size, arena.step
+        self.modes = (
+            Modes.of(Program.of(arena.loop.simplified_step())) if step.products else step.modes
+        )
         self.shooting = Shooting(self.modes, n, arena.nw, lambda: arena.stopped())
         s, w = ca.SX.sym("s", n), ca.SX.sym("w", arena.nw)
         fixed = ca.SX.sym("modes", self.modes.jump.size)
         outputs, guards, live = self.modes.smooth(ca.vertcat(s, w), fixed)
-        self._fixed = Scan(s, ca.vertcat(w, fixed), outputs[:n], ca.vertcat(guards, live))
-        self._read = Scan(s, w, arena.step(s, w)[0], self.modes.read(ca.vertcat(s, w)))
+        self._fixed = step.scan(s, ca.vertcat(w, fixed), outputs[:n], ca.vertcat(guards, live), [])
+        read = self.modes.read(ca.vertcat(s, w))
+        self._read = step.scan(ca.SX.sym("nothing"), ca.vertcat(s, w), ca.SX(0), read, [])
+
+    @staticmethod
+    def affordable(loop: TracedLoop) -> bool:
+        """Whether the NLP's derivatives can be built in about a second, in which nothing stops."""
+        return loop.extent * (_SWEEPS + loop.size + loop.nw) <= _MAX_BUILD
 
     def __call__(self, start: Candidate, rng: np.random.Generator, solves: int) -> Candidate:
         """The best candidate after at most this many solves."""
@@ -71,7 +85,9 @@ class Refiner:
         arena, goal, shooting = self.arena, self.arena.goal, self.shooting
         origin, free = arena.origins[start.origin], shooting.free
         steps = self._length(start) if modes is None else len(modes) - 1
-        if (steps + 1) * (2 * free.sum() + self.modes.jump.size) > _MAX_SIZE:
+        size = (steps + 1) * (2 * free.sum() + self.modes.jump.size)
+        iteration = (steps + 1) * free.sum() * (4 * free.sum() ** 2 + arena.loop.extent)
+        if size > _MAX_SIZE or iteration > _MAX_ITERATION:
             return None
         w = padded(start.w[:steps], steps + 1)
         size = _local_size(np.abs(w).max(axis=1, keepdims=True)) * np.ones(arena.nw)
@@ -84,7 +100,7 @@ class Refiner:
         if not (np.isfinite(states).all() and 0 < cost < 1e100):
             return None
         if modes is None:
-            modes = self._read(origin, w[None])[1][0]
+            modes = self._read(np.zeros(1), np.hstack([states, w])[None])[1][0]
 
         # A guard that no disturbance moves, such as the tie at the start, is left out.
         runs = np.array([np.hstack([w, modes]), np.hstack([w + 1e-6 * noise, modes])])

@@ -12,15 +12,16 @@ from controllers.checks import Array
 from controllers.exclusive import LOCK
 from controllers.graph.program import Program
 
-_MAX_COMPILED = 20_000  # instructions; past this a compiler takes many seconds
+_MAX_COMPILED = 12_000  # instructions, which take a compiler over a second
+_INTERPRETED = 2.5e-9  # seconds for one instruction in the virtual machine
 _CHUNK = 2**20  # doubles of work memory for one call of the virtual machine
 
 
 class Scan:
     """Repeats (carry, input) → (next carry, output).
 
-    It starts in CasADi's virtual machine, and compiles itself once it has spent there about as
-    long as compiling will take.
+    It starts in CasADi's virtual machine, and compiles itself before it has spent longer there
+    than compiling will take.
     """
 
     def __init__(self, carry: ca.SX, given: ca.SX, following: ca.SX, output: Any = None) -> None:
@@ -39,7 +40,7 @@ class Scan:
         inputs = np.ascontiguousarray(inputs, dtype=float)
         last, outputs = np.empty((batch, self._carried)), np.empty((batch, steps, self._emitted))
         last[:] = carry
-        if self._patience <= 0:
+        if self._patience <= _INTERPRETED * self.size * batch * steps:
             self.compile()
         if self._compiled is not None:
             self._compiled(batch, steps, last.ctypes.data, inputs.ctypes.data, outputs.ctypes.data)

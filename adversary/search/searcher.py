@@ -10,7 +10,7 @@ import numpy as np
 
 from adversary.evidence.replay import Replay, replay_witness
 from adversary.search.arena import TracedArena, arena_for
-from adversary.search.ascent import Ascent
+from adversary.search.ascent import ascended
 from adversary.search.goal import Candidate, Goal, padded
 from adversary.search.methods.table import METHODS
 from adversary.search.refine import Refiner
@@ -61,14 +61,10 @@ class Searcher:
 
 
 class _Polish:
-    """Gradient ascent and the NLP, each built when it is first needed."""
+    """Gradient ascent, and the NLP, which is built when it is first needed."""
 
     def __init__(self, arena: TracedArena) -> None:
         self.arena = arena
-
-    @cached_property
-    def _ascent(self) -> Ascent:
-        return Ascent(self.arena)
 
     @cached_property
     def _refiner(self) -> Refiner:
@@ -84,9 +80,10 @@ class _Polish:
         opening = start.record == -np.inf  # the first witness should come at once
         if opening or not jumps or rng.random() < _ASCENTS:
             evaluations = arena.affordable(start.work / 8, len(found.w), 50, 2000)
-            found = self._ascent(found, evaluations, 1e-5 if opening else 1e-12)
+            found = ascended(arena, found, evaluations, 1e-5 if opening else 1e-12)
         flipping = method.polish == "with flips"
         promising = not opening and found.score >= start.record - _PROMISING * abs(start.record)
-        if not arena.stopped() and (flipping or (jumps and promising)):
+        wanted = flipping or (jumps and promising)
+        if wanted and not arena.stopped() and Refiner.affordable(arena.loop):
             found = self._refiner(found, rng, 2 + int(2 * start.effort) if flipping else 1)
         return found

@@ -1,6 +1,7 @@
 """Decide from its graph whether a loop is positively homogeneous."""
 
 import math
+from functools import reduce
 
 from controllers.graph.program import Node, Program
 
@@ -46,6 +47,8 @@ def _degree(node: Node, values: list[float | None], program: Program) -> float |
     if op == "const":
         return None if node.value == 0 or math.isinf(node.value) else 0.0
     a, b = values[node.args[0]], values[node.args[-1]]
+    if op == "product":
+        return reduce(_common, (values[arg] for arg in node.args))
     if op in _SAME:
         return _common(a, b)
     if op in (*_COMPARED, "atan2"):
@@ -53,7 +56,7 @@ def _degree(node: Node, values: list[float | None], program: Program) -> float |
         return 0.0
     if op in ("sign", "not", "and", "or"):
         return 0.0
-    if op in ("neg", "twice", "fabs", "copysign"):
+    if op in ("neg", "twice", "fabs", "copysign", "entry"):
         return a
     if op == "if_else_zero":
         return b

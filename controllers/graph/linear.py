@@ -11,6 +11,8 @@ from controllers.graph.polynomials import NotQuadratic, apply, factors, form, ri
 from controllers.graph.program import Program
 
 _PRIME = 2**61 - 1
+_POLYNOMIAL = {"input", "add", "sub", "neg", "twice", "mul", "sq", "div", "pow", "if_else_zero"}
+_POLYNOMIAL |= {"product", "entry"}
 
 
 @dataclass(frozen=True)
@@ -62,6 +64,16 @@ class LinearStep:
         basis, pivots = span(self.A.transpose(), self.Q)
         inward = pivots.transpose()
         return LinearStep(basis * self.A * inward, basis * self.G, gram(inward, self.Q)), basis
+
+
+def may_be_linear(program: Program) -> bool:
+    """False if an output is a plainly nonlinear function of the inputs. It unrolls nothing."""
+    curved: list[bool] = []
+    varying: list[bool] = []
+    for op, args, _ in program.nodes:
+        varying.append(op == "input" or any(varying[arg] for arg in args))
+        curved.append((varying[-1] and op not in _POLYNOMIAL) or any(curved[arg] for arg in args))
+    return not any(curved[i] for i in program.outputs)
 
 
 def span(A: fmpq_mat, B: fmpq_mat) -> tuple[fmpq_mat, fmpq_mat]:

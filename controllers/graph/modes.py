@@ -15,7 +15,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from controllers.checks import Array
-from controllers.graph.program import CODES, Program
+from controllers.graph.program import Program
+from controllers.graph.tape import CODES
 
 _COMPARISONS = ("lt", "le", "eq", "ne")
 _LOGIC = ("not", "and", "or")

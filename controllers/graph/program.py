@@ -1,33 +1,28 @@
-"""A CasADi Function as a plain list of scalar operations."""
+"""A CasADi Function as a plain list of operations."""
 
 import math
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import casadi as ca
 
-from controllers.errors import InputError
+from controllers.graph.layers import layered
+from controllers.graph.products import Matrix
+from controllers.graph.tape import Step, Tape
 
-SMOOTH = frozenset(
-    ["exp", "expm1", "log", "log1p", "sqrt", "sin", "cos", "tan", "asin", "acos", "atan"]
-    + ["sinh", "cosh", "tanh", "asinh", "acosh", "atanh", "erf", "erfinv"]
-)
-_OTHERS = (
-    ["add", "sub", "mul", "div", "neg", "sq", "twice", "inv", "pow", "atan2", "hypot"]
-    + ["lt", "le", "eq", "ne", "not", "and", "or", "if_else_zero"]
-    + ["fabs", "sign", "copysign", "fmin", "fmax", "floor", "ceil", "fmod", "remainder"]
-)
 _JUMPS = {"lt", "le", "eq", "ne", "not", "and", "or", "if_else_zero", "sign", "copysign"}
 _JUMPS |= {"floor", "ceil", "fmod", "remainder"}
 _PARTIAL = {"div", "inv", "pow", "fmod", "remainder", "sqrt", "log", "log1p"}
 _PARTIAL |= {"asin", "acos", "acosh", "atanh", "erfinv"}
-CODES = {name: getattr(ca, "OP_" + name.upper()) for name in [*SMOOTH, *_OTHERS]}
-_NAMES = {code: name for name, code in CODES.items()} | {ca.OP_CONSTPOW: "pow"}
-_IDENTITIES = (ca.OP_ASSIGN, ca.OP_LIFT, ca.OP_PRINTME)
 
 
 class Node(NamedTuple):
-    """One operation on earlier nodes. `value` is a constant's value or an input's position."""
+    """One operation on earlier nodes. `value` is a constant's value or an input's position.
+
+    In layers, a "product" multiplies its nodes by the matrix numbered `value`, and an "entry" is
+    row `value` of a product.
+    """
 
     op: str
     args: tuple[int, ...] = ()
@@ -41,48 +36,52 @@ class Program:
     nodes: tuple[Node, ...]
     n_inputs: int
     outputs: tuple[int, ...]
+    matrices: tuple[Matrix, ...] = ()
 
     @property
     def may_jump(self) -> bool:
         """Whether any operation is discontinuous."""
         return any(node.op in _JUMPS for node in self.nodes)
 
+    @property
+    def weights(self) -> int:
+        """The entries of all its matrices."""
+        return sum(matrix.weights.size for matrix in self.matrices)
+
     @staticmethod
-    def of(function: ca.Function, *, all_finite: bool = False) -> "Program":
+    def of(function: ca.Function, *, all_finite: bool = False, layers: bool = False) -> "Program":
         """Read an SX Function with dense inputs and outputs, merging repeated operations.
 
         0·a and a − a become 0 only if no value can be NaN or infinite, or `all_finite` says so.
+        With `layers` its matrices are products; otherwise every operation is scalar.
         """
-        program, builder = Program._read(function, True)
+        tape, sizes = Tape.of(function), (function.nnz_in(), function.nnz_out())
+        steps: Callable[[], Iterable[Step]] = (lambda: layered(tape)) if layers else tape.steps
+        program, builder = _read(steps(), *sizes, layers, True)
         exact = all_finite or not builder.dropped or builder.is_total()
-        return program if exact else Program._read(function, False)[0]
+        return program if exact else _read(steps(), *sizes, layers, False)[0]
 
-    @staticmethod
-    def _read(function: ca.Function, drop_zeros: bool) -> tuple["Program", "_Builder"]:
-        first_input, first_output = [0], [0]
-        for i in range(function.n_in()):
-            first_input.append(first_input[-1] + function.nnz_in(i))
-        for i in range(function.n_out()):
-            first_output.append(first_output[-1] + function.nnz_out(i))
-        builder = _Builder(first_input[-1], drop_zeros)
-        outputs = [0] * first_output[-1]
-        work: dict[int, int] = {}
-        for k in range(function.n_instructions()):
-            code = function.instruction_id(k)
-            source, target = function.instruction_input(k), function.instruction_output(k)
-            if code == ca.OP_INPUT:
-                work[target[0]] = first_input[source[0]] + source[1]
-            elif code == ca.OP_OUTPUT:
-                outputs[first_output[target[0]] + target[1]] = work[source[0]]
-            elif code == ca.OP_CONST:
-                work[target[0]] = builder.constant(function.instruction_constant(k))
-            elif code in _IDENTITIES:
-                work[target[0]] = work[source[0]]
-            elif code in _NAMES:
-                work[target[0]] = builder.apply(_NAMES[code], tuple(work[i] for i in source))
-            else:
-                raise InputError(f"CasADi operation {code} is not supported; use a black box.")
-        return _pruned(builder.nodes, first_input[-1], outputs), builder
+
+def _read(
+    steps: Iterable[Step], n_inputs: int, n_outputs: int, layers: bool, drop_zeros: bool
+) -> tuple[Program, "_Builder"]:
+    builder, outputs = _Builder(n_inputs, drop_zeros), [0] * n_outputs
+    work: dict[int, Any] = {}
+    for key, op, operands, value in steps:
+        args = tuple([work[operand] for operand in operands])
+        if value is None:
+            work[key] = args[0] if op == "same" else builder.apply(op, args)
+        elif op == "const":
+            work[key] = builder.constant(value)
+        elif op == "input":
+            work[key] = value
+        elif op == "output":
+            outputs[value] = args[0]
+        elif op == "product":
+            work[key] = (builder.product if layers else builder.unrolled)(value, args)
+        else:
+            work[key] = builder.add(Node(op, args, value)) if layers else args[0][value]
+    return _pruned(builder, n_inputs, outputs), builder
 
 
 class _Builder:
@@ -92,6 +91,7 @@ class _Builder:
         self.drop_zeros, self.dropped = drop_zeros, False
         self.nodes = [Node("input", (), i) for i in range(n_inputs)]
         self.index: dict[Node, int] = {}
+        self.matrices: list[Matrix] = []
         self.zero, self.one, self.two = (self.constant(value) for value in (0.0, 1.0, 2.0))
 
     def add(self, node: Node) -> int:
@@ -102,6 +102,19 @@ class _Builder:
 
     def constant(self, value: float) -> int:
         return self.add(Node("const", (), value))
+
+    def product(self, matrix: Matrix, args: tuple[int, ...]) -> int:
+        self.matrices.append(matrix)
+        return self.add(Node("product", args, len(self.matrices) - 1))
+
+    def unrolled(self, matrix: Matrix, args: tuple[int, ...]) -> list[int]:
+        """The rows of a product that CasADi kept whole, in scalar operations."""
+        rows, written = [self.zero] * len(matrix.weights), ca.DM(matrix.written)
+        for i, j, weight in zip(*written.sparsity().get_triplet(), written.nonzeros(), strict=True):
+            rows[i] = self.apply(
+                "add", (rows[i], self.apply("mul", (self.constant(weight), args[j])))
+            )
+        return rows
 
     def is_total(self) -> bool:
         """Whether finite inputs make every value finite, in exact arithmetic."""
@@ -140,13 +153,13 @@ class _Builder:
         return self.add(Node(op, args))
 
 
-def _pruned(nodes: list[Node], n_inputs: int, outputs: list[int]) -> Program:
-    used = {*range(n_inputs), *outputs}
+def _pruned(builder: _Builder, n_inputs: int, outputs: list[int]) -> Program:
+    nodes, used = builder.nodes, {*range(n_inputs), *outputs}
     for i in reversed(range(len(nodes))):
         if i in used:
             used.update(nodes[i].args)
     place = {old: new for new, old in enumerate(sorted(used))}
     kept = (
-        Node(nodes[i].op, tuple(place[a] for a in nodes[i].args), nodes[i].value) for i in place
+        Node(nodes[i].op, tuple([place[a] for a in nodes[i].args]), nodes[i].value) for i in place
     )
-    return Program(tuple(kept), n_inputs, tuple(place[i] for i in outputs))
+    return Program(tuple(kept), n_inputs, tuple(place[i] for i in outputs), tuple(builder.matrices))

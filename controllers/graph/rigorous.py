@@ -10,9 +10,10 @@ from collections.abc import Callable, Sequence
 from fractions import Fraction
 from typing import Any
 
-from flint import arb
+from flint import arb, arb_mat
 
-from controllers.graph.program import SMOOTH, Program
+from controllers.graph.program import Node, Program
+from controllers.graph.tape import SMOOTH
 
 Operation = Callable[..., Any]
 _NAN, _EITHER = arb("nan"), arb(0.5, 0.5)
@@ -152,15 +153,34 @@ class Evaluator:
         self._values = [self.number(node.value) for node in program.nodes]
         steps = [
             (i, table[node.op], node.args[0], node.args[1] if len(node.args) > 1 else -1)
+            if node.op in table
+            else (i, self._layer(node), node.args[0], -1)
             for i, node in enumerate(program.nodes)
             if node.args
         ]
         varying = set(range(program.n_inputs))
-        for i, _, a, b in steps:
-            if a in varying or b in varying:
+        for i, *_ in steps:
+            if not varying.isdisjoint(program.nodes[i].args):
                 varying.add(i)
         self._steps = [step for step in steps if step[0] in varying]
         self._run([step for step in steps if step[0] not in varying])
+
+    def _layer(self, node: Node) -> Operation:
+        """A product on a matrix of balls, or an entry of one. Fractions take scalar programs only.
+
+        One operand that is not finite leaves every row undefined, even one that does not use it.
+        """
+        if node.op == "entry":
+            return operator.itemgetter(int(node.value))
+        matrix, values = self._program.matrices[int(node.value)].balls, self._values
+
+        def multiply(_: Any) -> list[arb]:
+            column = [values[arg] for arg in node.args]
+            if not all(type(entry) is arb and entry.is_finite() for entry in column):
+                return [_NAN] * matrix.nrows()
+            return (matrix * arb_mat(len(column), 1, column)).entries()
+
+        return multiply
 
     def number(self, value: float) -> Any:
         """A double as one of this evaluator's numbers, exactly."""

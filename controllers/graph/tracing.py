@@ -10,6 +10,8 @@ import numpy as np
 
 from controllers.errors import InputError
 from controllers.exclusive import LOCK, quietly
+from controllers.graph.products import LARGE, product, retraced, weights_in, worth_keeping
+from controllers.graph.tape import constants, records
 
 _DIGIT = 50  # bits
 BLACK_BOX_HINT = "Code that CasADi cannot trace can run as a BlackBoxController or BlackBoxPlant."
@@ -117,27 +119,39 @@ def column(name: str, value: Any, size: int | None = None) -> ca.SX:
     return ca.reshape(result, result.numel(), 1)
 
 
-def function(name: str, inputs: list[ca.SX], outputs: list[ca.SX]) -> ca.Function:
-    """Close traced expressions into a Function that every reading of the graph can handle."""
+def function(
+    name: str, inputs: list[ca.SX], outputs: list[ca.SX], source: Callable[..., Any] | None = None
+) -> ca.Function:
+    """Close traced expressions into a Function that every reading of the graph can handle.
+
+    `source` is the code that gave them. It is run once more if they are large.
+    """
     result = ca.Function("traced", inputs, outputs, {"allow_free": True})
     if result.has_free():
         raise InputError(
             f"{name} uses symbols that are not its arguments ({', '.join(result.get_free())}); "
             "replace them with numbers."
         )
-    for k in range(result.n_instructions()):
-        op = result.instruction_id(k)
-        if op == ca.OP_CONST and np.isnan(result.instruction_constant(k)):
-            raise InputError(
-                f"{name} holds a NaN. Either a parameter is NaN, or float() or a `math` function "
-                "was applied to a symbol: use casadi.sin, casadi.sqrt and so on."
-            )
-        if op == ca.OP_CALL:
-            raise InputError(
-                f"{name} calls a CasADi Function that does not expand into elementary operations, "
-                f"such as a solver, integrator or interpolant. {BLACK_BOX_HINT}"
-            )
+    if source is not None and result.n_instructions() >= 3 * LARGE:
+        with quietly():
+            result = retraced(result, source)
+    if any(weights_in(callee) is None for callee in result.find_functions(0)):
+        raise InputError(
+            f"{name} calls a CasADi Function that does not expand into elementary operations, "
+            f"such as a solver, integrator or interpolant. {BLACK_BOX_HINT}"
+        )
+    rows = records(result)[0]
+    if np.isnan(constants(rows)[rows[:, 0] == ca.OP_CONST]).any():
+        raise InputError(
+            f"{name} holds a NaN. Either a parameter is NaN, or float() or a `math` function "
+            "was applied to a symbol: use casadi.sin, casadi.sqrt and so on."
+        )
     return result
+
+
+def traced(name: str, source: Any, inputs: list[ca.SX], size: int | None = None) -> ca.Function:
+    """Users' code that returns one vector, as a Function."""
+    return function(name, inputs, [column(name, call(name, source, *inputs), size)], source)
 
 
 def times(coefficients: np.ndarray, vector: ca.SX) -> ca.SX:
@@ -145,7 +159,9 @@ def times(coefficients: np.ndarray, vector: ca.SX) -> ca.SX:
     matrix = np.atleast_2d(coefficients)
     doubles = matrix.astype(float)
     longer = np.asarray(matrix != doubles, dtype=bool)
-    result = ca.densify(ca.mtimes(ca.sparsify(ca.DM(np.where(longer, 0, doubles))), vector))
+    plain = ca.sparsify(ca.DM(np.where(longer, 0, doubles)))
+    whole = worth_keeping(plain.nnz(), plain.shape, LARGE)
+    result = product(plain)(vector) if whole else ca.densify(ca.mtimes(plain, vector))
     for i, j in np.argwhere(longer).tolist():
         result[i] += _fraction(matrix[i, j], vector) * vector[j]
     return result

@@ -2,7 +2,7 @@
 
 import math
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from fractions import Fraction
 from typing import Any, NamedTuple
 
@@ -15,6 +15,7 @@ from controllers.graph.rigorous import Evaluator, is_rational
 from controllers.loops.base import OVERFLOW
 
 _BITS = 256
+_LOST = 5  # bits that a step through dense matrices typically loses
 _TIGHT = 2.0**-64
 _MAX_BITS = 2**19
 
@@ -32,18 +33,29 @@ class _Patience:
 
 
 def enclose(
-    program: Program, start: Array, nx: int, w: Array, stopped: Callable[[], bool] | None
+    programs: Iterator[Program], start: Array, nx: int, w: Array, stopped: Callable[[], bool] | None
 ) -> tuple[list[list[float]], list[arb]]:
-    """Each step's outputs, rounded, and its cost. The precision rises until the balls stay tight.
+    """Each step's outputs, rounded, and its cost, from the first program that gets to the end."""
+    patience, inputs = _Patience(stopped), [*w.tolist(), [0.0] * w.shape[1]]
+    best = _Steps([], [], False)
+    while not best.finished and not patience.over() and (program := next(programs, None)):
+        best = max(_tight(program, start.tolist(), nx, inputs, patience), best, key=_length)
+    return best.rows, best.costs
+
+
+def _tight(
+    program: Program, start: list[float], nx: int, inputs: list[list[float]], patience: _Patience
+) -> "_Steps":
+    """The precision rises until the balls stay tight.
 
     Sums and products of doubles become exact at about 106 bits per step, which decides even
     exact ties. A tie behind a division needs fractions, which are the last resort.
     """
-    bits, patience, inputs = _BITS, _Patience(stopped), [*w.tolist(), [0.0] * w.shape[1]]
+    bits = min(_BITS + _LOST * len(inputs), 4 * _BITS) if program.matrices else _BITS
 
     def attempt(exact: bool) -> _Steps:
         with precision(_BITS if exact else bits):
-            return _run(Evaluator(program, exact=exact), start.tolist(), nx, inputs, patience)
+            return _run(Evaluator(program, exact=exact), start, nx, inputs, patience)
 
     best = attempt(False)
     while (
@@ -52,10 +64,14 @@ def enclose(
         and not patience.over()
     ):
         bits = min(_MAX_BITS, int(bits * min(8, max(2, 1.2 * len(inputs) / (len(best.rows) + 1)))))
-        best = max(attempt(False), best, key=lambda steps: len(steps.rows))
-    if not best.finished and is_rational(program):
-        best = max(best, attempt(True), key=lambda steps: len(steps.rows))
-    return best.rows, best.costs
+        best = max(attempt(False), best, key=_length)
+    if not best.finished and is_rational(program) and not patience.over():
+        best = max(best, attempt(True), key=_length)
+    return best
+
+
+def _length(steps: "_Steps") -> int:
+    return len(steps.rows)
 
 
 class _Steps(NamedTuple):

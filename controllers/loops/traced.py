@@ -1,6 +1,7 @@
 """A plant and a controller composed into one CasADi step."""
 
-from collections.abc import Callable
+import hashlib
+from collections.abc import Callable, Iterator
 from fractions import Fraction
 from functools import cached_property
 from typing import Any, Self
@@ -15,16 +16,21 @@ from controllers.errors import InputError
 from controllers.exclusive import LOCK
 from controllers.graph.automaton import Automaton
 from controllers.graph.degrees import state_degrees
-from controllers.graph.linear import LinearStep
+from controllers.graph.linear import LinearStep, may_be_linear
 from controllers.graph.polynomials import NotQuadratic
+from controllers.graph.products import weights_in
 from controllers.graph.program import Program
 from controllers.graph.rigorous import Evaluator, is_rational
 from controllers.graph.sorts import sorts
+from controllers.graph.tape import records
 from controllers.graph.tracing import literal, unfolded
 from controllers.loops.base import Family, Loop, Run
 from controllers.loops.enclosure import enclose
 from controllers.plant import Plant
 from controllers.trajectory import Trajectory
+
+_LAYERED = 800  # instructions
+_UNROLLED = 100_000  # instructions, which take about a second to read
 
 
 class TracedLoop(Loop):
@@ -80,12 +86,26 @@ class TracedLoop(Loop):
 
     @cached_property
     def program(self) -> Program:
+        """The step in scalar operations. Reading it takes time for each weight: see `extent`."""
         return Program.of(self.function)
+
+    @cached_property
+    def layers(self) -> Program:
+        """The step with its matrices as products, where it is large enough to gain by that."""
+        return self.program if self.extent < _LAYERED else Program.of(self.function, layers=True)
+
+    @cached_property
+    def extent(self) -> int:
+        """About how many instructions the step has once every matrix is unrolled."""
+        if not self.function.find_functions(0):
+            return int(self.function.n_instructions())
+        rows, calls = records(self.function)
+        return len(rows) + 3 * sum(weights_in(callee) or 0 for callee, _ in calls.values())
 
     @cached_property
     def linear(self) -> LinearStep | None:
         """Its exact matrices, if it is linear with a quadratic cost, however it was written."""
-        return LinearStep.of(self.program, self.size)
+        return LinearStep.of(self.program, self.size) if may_be_linear(self.layers) else None
 
     @cached_property
     def shifted(self) -> Program:
@@ -124,18 +144,18 @@ class TracedLoop(Loop):
 
     @cached_property
     def family(self) -> Family:
-        return "switching" if self.program.may_jump else "continuous"
+        return "switching" if self.layers.may_jump else "continuous"
 
     @cached_property
     def degrees(self) -> list[float] | None:
         rest = self.state(np.zeros(self.nx), self.n_models - 1)
-        return state_degrees(self.program, rest.tolist())
+        return state_degrees(self.layers, rest.tolist())
 
     def replay(
         self, x0: Array, model: int | None, w: Array, stopped: Callable[[], bool] | None = None
     ) -> Run:
         start = self.state(x0, model)
-        rows, costs = enclose(self.program, start, self.nx, w, stopped)
+        rows, costs = enclose(self._programs(), start, self.nx, w, stopped)
         if not rows:
             return Run(None, [])
         table = np.array(rows)
@@ -144,9 +164,21 @@ class TracedLoop(Loop):
         x, z = states[:-1, : self.nx], states[:, self.nx : self.nx + self.z0.size]
         return Run(Trajectory(w[: len(rows) - 1], x, y, u, z, cost[:, 0], model), costs)
 
+    def _programs(self) -> Iterator[Program]:
+        """Scalars decide more than layers do: infinities, unused NaNs, and ties in fractions."""
+        yield self.layers
+        if self.layers.matrices and self.extent <= _UNROLLED:
+            yield self.program
+
     def structure(self) -> Any:
-        program = Program.of(self.function, all_finite=True)
-        return [program.nodes, program.outputs, self.z0.tolist()]
+        return self._structure
+
+    @cached_property
+    def _structure(self) -> Any:
+        whole = bool(self.function.find_functions(0))
+        program = Program.of(self.function, all_finite=True, layers=whole)
+        weights = [hashlib.sha256(matrix.weights.data).hexdigest() for matrix in program.matrices]
+        return [program.nodes, program.outputs, self.z0.tolist(), *weights]
 
     def with_graph(self) -> Self:
         return self

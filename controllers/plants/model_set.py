@@ -4,11 +4,12 @@ from collections.abc import Iterable
 from typing import Any
 
 import casadi as ca
+import numpy as np
 
 from controllers import checks
 from controllers.checks import Array
 from controllers.errors import InputError
-from controllers.graph.tracing import pick, times
+from controllers.graph.tracing import function, pick, times
 from controllers.hypotheses import Hypotheses, Link
 from controllers.plant import Plant
 
@@ -32,10 +33,11 @@ class ModelSet(Plant):
 
     def predictions(self, x: ca.SX, u: ca.SX) -> list[ca.SX]:
         """Each model's next state without a disturbance, on symbols."""
-        return [times(a, x) + times(b, u) for a, b in zip(self.A, self.B, strict=True)]
+        stacked = times(np.vstack(self.A), x) + times(np.vstack(self.B), u)
+        return ca.vertsplit(stacked, x.numel())
 
-    def _trace_step(self, step: Any, x: ca.SX, u: ca.SX, w: ca.SX, model: ca.SX) -> ca.SX:
-        return pick(model, step(x, u)) + w
+    def _trace_step(self, step: Any, x: ca.SX, u: ca.SX, w: ca.SX, model: ca.SX) -> ca.Function:
+        return function("The plant's step", [x, u, w, model], [pick(model, step(x, u)) + w])
 
 
 def per_model(name: str, value: Any) -> list[Any]:

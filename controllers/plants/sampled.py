@@ -11,7 +11,7 @@ from controllers import checks
 from controllers.checks import Array
 from controllers.errors import InputError
 from controllers.exclusive import LOCK
-from controllers.graph.tracing import call, column, function, literal
+from controllers.graph.tracing import literal, traced
 from controllers.plant import Plant, dimensions
 from controllers.trajectory import Trajectory
 
@@ -48,19 +48,17 @@ class SampledPlant(Plant):
         self.substeps = checks.count("substeps", substeps, 1, MAX_SUBSTEPS)
         self._h = checks.positive("The period dt", dt) / self.substeps
 
-        def slope(x: ca.SX, u: ca.SX, w: ca.SX) -> ca.SX:
-            name = "The plant's derivative"
-            return column(name, call(name, derivative, x, u, w), self.nx)
+        sizes = dimensions(derivative, nx, nu, nw)
+        with literal():
+            inputs = [ca.SX.sym(name, size) for name, size in zip("xuw", sizes, strict=True)]
+            slope = self._slope = traced("The plant's derivative", derivative, inputs, sizes[0])
 
         def step(x: ca.SX, u: ca.SX, w: ca.SX) -> ca.SX:
             for _ in range(substeps):
                 x = _runge_kutta(lambda at: slope(at, u, w), x, self._h)
             return x
 
-        super().__init__(step, measure, *dimensions(derivative, nx, nu, nw), dt=dt, **options)
-        x, u, w = ca.SX.sym("x", self.nx), ca.SX.sym("u", self.nu), ca.SX.sym("w", self.nw)
-        with literal():
-            self._slope = function("The plant's derivative", [x, u, w], [slope(x, u, w)])
+        super().__init__(step, measure, *sizes, dt=dt, **options)
 
     def audit(self, controller: Any, run: Trajectory | None) -> list[str]:
         """Refuse an unstable integration, and compare the run with a finer one."""

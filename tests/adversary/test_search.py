@@ -16,7 +16,7 @@ from adversary.search.ascent import Ascent
 from adversary.search.goal import Goal
 from adversary.search.refine import Refiner
 from adversary.search.scan import Scan
-from controllers.graph.program import CODES
+from controllers.graph.tape import CODES
 
 PLANT = c.MagnitudePlant()
 NONE = c.StateSpace(D=0)

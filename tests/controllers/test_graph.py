@@ -12,8 +12,9 @@ from adversary import load
 from controllers import Controller, Plant
 from controllers.exclusive import precision
 from controllers.graph.modes import Modes
-from controllers.graph.program import CODES, Program
+from controllers.graph.program import Program
 from controllers.graph.rigorous import Evaluator, round_down, round_up
+from controllers.graph.tape import CODES
 from controllers.loops.traced import TracedLoop
 
 X = ca.SX.sym("x", 2)

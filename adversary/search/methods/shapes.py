@@ -9,8 +9,11 @@ from controllers.checks import Array
 
 
 def explore(arena: Arena, start: Start, rng: np.random.Generator) -> Array:
+    return drawn(arena, rng, start.steps, start.batch(arena), start.origin)
+
+
+def drawn(arena: Arena, rng: np.random.Generator, steps: int, count: int, origin: int) -> Array:
     """Shapes at random amplitudes, in random directions."""
-    steps, count, origin = start.steps, start.batch(arena), start.origin
     t, column = np.arange(steps), (count, 1)
     frequency = np.pi * np.where(
         rng.random(column) < 0.5, rng.random(column), steps ** -rng.random(column)
@@ -44,14 +47,13 @@ def explore(arena: Arena, start: Start, rng: np.random.Generator) -> Array:
 def _resonance(arena: Arena, steps: int, origin: int) -> Array:
     """An arch of the sinusoid that the response to small impulses amplifies most."""
     length = min(steps, 512)
-    pulses = np.zeros((arena.nw, length, arena.nw))
-    pulses[:, 0] = np.eye(arena.nw) * np.sqrt(arena.goal.low or arena.goal.high * 1e-12)
     if arena.nw > 32:
         return np.zeros((steps, arena.nw))
-    rest, *responses = (arena.response(w, origin) for w in (0 * pulses[0], *pulses))
-    if any(response.shape != rest.shape for response in responses):
+    pulses = np.zeros((arena.nw + 1, length, arena.nw))
+    pulses[1:, 0] = np.eye(arena.nw) * np.sqrt(arena.goal.low or arena.goal.high * 1e-12)
+    if (responses := arena.responses(pulses, origin)) is None:
         return np.zeros((steps, arena.nw))
-    change = np.stack(responses, axis=-1) - rest[..., None]
+    change = np.moveaxis(responses[1:] - responses[0], 0, -1)
     change = np.nan_to_num(change / np.abs(change).max(), posinf=0, neginf=0)
     spectrum = np.fft.rfft(change, 4 * length + 4, axis=0)
     gains, directions = np.linalg.eigh(spectrum.conj().swapaxes(1, 2) @ spectrum)

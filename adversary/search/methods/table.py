@@ -6,7 +6,7 @@ from typing import Any, Literal
 
 import numpy as np
 
-from adversary.search.methods import beam, breed, cma, evolve, inherit, kick, repeat, shapes
+from adversary.search.methods import beam, breed, climb, cma, evolve, inherit, kick, repeat, shapes
 from adversary.search.start import Start
 from controllers.checks import Array
 
@@ -36,6 +36,7 @@ class Method:
 FIRST, GIVEN = "shapes", "given"  # the methods of the first round
 METHODS = {
     "shapes": Method(shapes.explore, 2, 0.5, 0.5, whole=0.7),
+    "climb": Method(climb.explore, 3, parents=1, whole=1),
     "beam": Method(beam.explore, 1, 3),
     "evolve": Method(evolve.explore, 1, 1, 0.5),
     "breed": Method(breed.explore, 3, 3, 2, parents=4),

@@ -1,0 +1,100 @@
+"""Compile C into a cached library, where a compiler exists."""
+
+import contextlib
+import ctypes
+import hashlib
+import os
+import platform
+import shlex
+import shutil
+import subprocess
+import sys
+import tempfile
+from pathlib import Path
+from typing import Any
+
+_FLAGS = [
+    "-O1",
+    "-march=native",
+    "-ffp-contract=off",
+    "-fno-fast-math",
+    "-fno-builtin",
+    "-shared",
+    "-fPIC",
+    "-pipe",
+    "-w",
+]
+if sys.platform == "linux":  # linking takes most of the time for a small loop
+    _FLAGS.append("-nostdlib")
+_KEPT = 200
+
+
+def compiled(source: str, types: list[Any]) -> Any:
+    """The source's function `entry`, with these argument types; None if it cannot be had."""
+    if (compiler := _compiler()) is None:
+        return None
+    key = hashlib.sha256("\n".join([source, *compiler, *_FLAGS, _processor()]).encode()).hexdigest()
+    with contextlib.suppress(OSError, RuntimeError, subprocess.SubprocessError):
+        return _load(compiler, source, _cache(), key[:32], types)
+    # The cache may be read-only or damaged.
+    with (
+        contextlib.suppress(OSError, subprocess.SubprocessError),
+        tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as folder,
+    ):
+        return _load(compiler, source, Path(folder), "scan", types)
+    return None
+
+
+def _compiler() -> list[str] | None:
+    """$CC is a program, or a program with flags. Ours come later, and so prevail."""
+    setting = os.environ.get("CC") or "cc"
+    try:
+        program, *flags = [setting] if shutil.which(setting) else shlex.split(setting)
+    except ValueError:
+        return None
+    found = shutil.which(program)
+    return None if found is None else [os.path.abspath(found), *flags]
+
+
+def _processor() -> str:
+    """What tells processors apart when machines share a home folder."""
+    with contextlib.suppress(OSError), open("/proc/cpuinfo") as lines:
+        return next((line for line in lines if line.startswith(("flags", "Features"))), "")
+    return platform.node()
+
+
+def _cache() -> Path:
+    """A relative path is ignored, as the XDG specification asks."""
+    home = Path(os.environ.get("XDG_CACHE_HOME", ""))
+    folder = (home if home.is_absolute() else Path.home() / ".cache") / "minimax-adversary"
+    if not folder.is_absolute():
+        raise OSError("there is no home folder")
+    folder.mkdir(mode=0o700, parents=True, exist_ok=True)
+    return folder
+
+
+def _named(key: str, library: Path) -> str:
+    """A library's name holds the hash of its content, since loading a damaged one can crash."""
+    return f"{key}-{hashlib.sha256(library.read_bytes()).hexdigest()[:32]}.so"
+
+
+def _load(compiler: list[str], source: str, cache: Path, key: str, types: list[Any]) -> Any:
+    library = next((f for f in cache.glob(f"{key}-*.so") if f.name == _named(key, f)), None)
+    if library is None:
+        for old in sorted(cache.glob("*.so"), key=os.path.getmtime)[:-_KEPT]:
+            old.unlink(missing_ok=True)
+        with tempfile.TemporaryDirectory(dir=cache) as folder:
+            command = [*compiler, *_FLAGS, "-x", "c", "-", "-o", "scan.so", "-lm"]
+            subprocess.run(
+                command,
+                input=source.encode(),
+                cwd=folder,
+                capture_output=True,
+                check=True,
+                timeout=60,
+            )
+            built = Path(folder, "scan.so")
+            library = built.replace(cache / _named(key, built))
+    entry = ctypes.CDLL(str(library)).entry
+    entry.argtypes, entry.restype = types, None
+    return entry

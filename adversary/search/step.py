@@ -1,0 +1,99 @@
+"""A loop's step on symbols, in the form that the search runs fastest."""
+
+from collections.abc import Callable, Sequence
+from functools import cached_property
+from typing import Any
+
+import casadi as ca
+
+from adversary.search.scan import Scan
+from adversary.search.staged import Product, StagedScan
+from controllers.graph.modes import RISKY, Modes
+from controllers.graph.products import LARGE
+from controllers.graph.program import Program
+from controllers.graph.tape import CODES
+from controllers.loops.traced import TracedLoop
+
+_STRAIGHT = 4000  # instructions, which take about half a second to compile as they stand
+_GUARDED = 10_000  # operations, past which it takes seconds to keep NaN out of the derivatives
+
+
+class Step:
+    """`following`, `cost` and `u` are in terms of `state`, `w` and the results of `products`.
+
+    CasADi simplifies them, which it never does to the graph that is replayed.
+    """
+
+    def __init__(self, loop: TracedLoop, stopped: Callable[[], bool]) -> None:
+        self.loop, self.stopped = loop, stopped
+        self.state, self.w = ca.SX.sym("s", loop.size), ca.SX.sym("w", loop.nw)
+        self.products: list[Product] = []
+        if loop.layers.weights < LARGE and not loop.function.find_functions(0):
+            self.following, self.cost, _, self.u = loop.function(self.state, self.w)
+        else:
+            outputs = self._rebuilt(loop.layers)
+            self.following, self.cost = outputs[: loop.size], outputs[loop.size]
+            self.u = outputs[-loop.nu :]
+        self.point = ca.vertcat(self.state, self.w, *(each.result for each in self.products))
+
+    def _rebuilt(self, layers: Program) -> ca.SX:
+        values: list[Any] = ca.vertsplit(ca.vertcat(self.state, self.w))
+        for op, args, value in layers.nodes[len(values) :]:
+            operands = [values[arg] for arg in args]
+            if op == "const":
+                values.append(ca.SX(value))
+            elif op == "entry":
+                values.append(operands[0][int(value)])
+            elif op == "product":
+                weights = layers.matrices[int(value)].weights
+                result = ca.SX.sym("result", len(weights))
+                self.products.append(Product(weights, ca.vertcat(*operands), result))
+                values.append(ca.vertsplit(result))
+            else:
+                values.append(
+                    (ca.SX.unary if len(args) == 1 else ca.SX.binary)(CODES[op], *operands)
+                )
+        return ca.vertcat(*(values[i] for i in layers.outputs))
+
+    def scan(
+        self,
+        carry: ca.SX,
+        given: ca.SX,
+        following: ca.SX,
+        output: ca.SX,
+        products: Sequence[Product] | None = None,
+    ) -> Scan | StagedScan:
+        """A scan of expressions that are built on this step."""
+        products = self.products if products is None else products
+        if products or self.loop.extent > _STRAIGHT:
+            return StagedScan(carry, given, following, output, products, self.stopped)
+        return Scan(carry, given, following, output)
+
+    @cached_property
+    def modes(self) -> Modes:
+        """The modes of (point) → (following, cost, the products' arguments)."""
+        return Modes.of(Program.of(ca.Function("step", [self.point], [self._outputs])))
+
+    @property
+    def _outputs(self) -> ca.SX:
+        arguments = (each.argument for each in self.products)
+        return ca.densify(ca.vertcat(self.following, self.cost, *arguments))
+
+    def adjoint(self) -> Scan | StagedScan:
+        """From the points of a run in reverse, the gradient of its cost in each w."""
+        n, outputs = self.loop.size, self._outputs
+        nodes = self.loop.layers.nodes
+        if len(nodes) < _GUARDED and any(node.op in RISKY for node in nodes):
+            outputs = self.modes.smooth(self.point, self.modes.read(self.point))[0]
+        costate = ca.SX.sym("costate", n)
+        pulls = [ca.SX.sym("pull", each.argument.numel()) for each in self.products]
+        gradient = ca.jtimes(outputs, self.point, ca.vertcat(costate, 1, *pulls), True)
+        ends = [0, n, n + self.loop.nw]
+        for each in self.products:
+            ends.append(ends[-1] + len(each.weights))
+        of_state, of_w, *of_results = ca.vertsplit(ca.densify(gradient), ends)
+        backward = [
+            Product(each.weights.T, of_result, pull)
+            for each, of_result, pull in zip(self.products, of_results, pulls, strict=True)
+        ]
+        return self.scan(costate, self.point, of_state, of_w, backward[::-1])

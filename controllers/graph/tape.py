@@ -1,0 +1,149 @@
+"""The instructions of an SX Function as arrays, read with no Python work for each of them."""
+
+import struct
+from collections.abc import Iterator
+from typing import Any, NamedTuple
+
+import casadi as ca
+import numpy as np
+from numpy.typing import NDArray
+
+from controllers.errors import InputError
+from controllers.graph.products import Matrix
+
+SMOOTH = frozenset(
+    ["exp", "expm1", "log", "log1p", "sqrt", "sin", "cos", "tan", "asin", "acos", "atan"]
+    + ["sinh", "cosh", "tanh", "asinh", "acosh", "atanh", "erf", "erfinv"]
+)
+UNARY = SMOOTH | {"neg", "sq", "twice", "inv", "not", "fabs", "sign", "floor", "ceil"}
+_BINARY = ["add", "sub", "mul", "div", "pow", "atan2", "hypot", "lt", "le", "eq", "ne", "and"]
+_BINARY += ["or", "if_else_zero", "copysign", "fmin", "fmax", "fmod", "remainder"]
+CODES = {name: getattr(ca, "OP_" + name.upper()) for name in [*sorted(UNARY), *_BINARY]}
+ENTRY = -1  # of a product's result
+_NAMES = {code: name for name, code in CODES.items()} | {ca.OP_CONSTPOW: "pow"}
+_NAMES |= dict.fromkeys([ca.OP_ASSIGN, ca.OP_LIFT, ca.OP_PRINTME], "same")
+_TWO = [ca.OP_CONSTPOW, *(CODES[name] for name in _BINARY)]
+_CHECKED = 8  # instructions, against CasADi's public interface
+
+Indices = NDArray[np.intp]
+Step = tuple[int, str, tuple[int, ...], Any]  # a key, an operation, its operands' keys, a value
+
+
+class Tape(NamedTuple):
+    """Instruction k applies `op[k]` to the results of instructions `a[k]` and `b[k]`, or −1.
+
+    `value` is a constant, the flat position of an input or an output, or the row of an entry.
+    `slot` is where CasADi keeps the result. `calls` holds each product's matrix and operands.
+    """
+
+    op: Indices
+    a: Indices
+    b: Indices
+    value: NDArray[np.float64]
+    slot: Indices
+    calls: dict[int, tuple[Matrix, range]]
+
+    @staticmethod
+    def of(function: ca.Function) -> "Tape":
+        rows, calls = records(function)
+        op, slot, first, second = rows.T.astype(np.intp)
+        given, emitted, constant = op == ca.OP_INPUT, op == ca.OP_OUTPUT, op == ca.OP_CONST
+        value = np.where(constant, constants(rows), second)
+        inputs = np.cumsum([0, *map(function.nnz_in, range(function.n_in()))])
+        outputs = np.cumsum([0, *map(function.nnz_out, range(function.n_out()))])
+        value[given] += inputs[first[given]]
+        value[emitted] += outputs[slot[emitted]]
+        slot[emitted] = -1
+        reads = ~(given | constant | (op == ENTRY) | (op == ca.OP_CALL))
+        a, b = _writers(np.where(reads, first, -1), np.where(np.isin(op, _TWO), second, -1), slot)
+        matrices = {}
+        for k, (callee, operands) in calls.items():
+            if (matrix := Matrix.of(callee)) is None:
+                raise InputError(f"A call of {callee.name()} is not supported; use a black box.")
+            matrices[k] = matrix, operands
+        return Tape(op, np.where(op == ENTRY, first, a), b, value, slot, matrices)
+
+    def steps(self, chosen: Any = slice(None)) -> Iterator[Step]:
+        """These instructions, each with its index as its key."""
+        columns = np.arange(len(self.op)), self.op, self.a, self.b, self.value
+        for k, op, a, b, value in zip(*(c[chosen].tolist() for c in columns), strict=True):
+            if op in _NAMES:
+                yield k, _NAMES[op], (a,) if b < 0 else (a, b), None
+            elif op == ca.OP_CONST:
+                yield k, "const", (), value
+            elif op == ca.OP_INPUT:
+                yield k, "input", (), int(value)
+            elif op in (ca.OP_OUTPUT, ENTRY):
+                yield k, "entry" if op == ENTRY else "output", (a,), int(value)
+            elif op == ca.OP_CALL:
+                yield k, "product", tuple(self.calls[k][1]), self.calls[k][0]
+            else:
+                raise InputError(f"CasADi operation {op} is not supported; use a black box.")
+
+
+def records(function: ca.Function) -> tuple[np.ndarray, dict[int, tuple[ca.Function, range]]]:
+    """A row (operation, target, source, source) for each instruction, and the calls.
+
+    A call becomes one row for each operand, one for itself, and one for each entry that is used.
+    """
+    if not function.find_functions(0) and (rows := _in_bulk(function)) is not None:
+        return rows, {}
+    packed: list[bytes] = []
+    calls, nodes = {}, None
+    for k in range(function.n_instructions()):
+        if function.instruction_id(k) != ca.OP_CALL:
+            packed.append(_record(function, k))
+            continue
+        nodes = function.instructions_sx() if nodes is None else nodes
+        sources, targets = function.instruction_input(k), function.instruction_output(k)
+        packed += [struct.pack("=4i", ca.OP_ASSIGN, -1, source, source) for source in sources]
+        here = len(packed)
+        calls[here] = nodes[k].which_function(), range(here - len(sources), here)
+        packed.append(struct.pack("=4i", ca.OP_CALL, -1, -1, -1))
+        packed += [struct.pack("=4i", ENTRY, t, here, i) for i, t in enumerate(targets) if t >= 0]
+    return np.frombuffer(b"".join(packed), np.int32).reshape(-1, 4), calls
+
+
+def constants(rows: np.ndarray) -> NDArray[np.float64]:
+    """A constant's row holds a double in place of its two sources."""
+    return rows.view(np.float64)[:, 1]
+
+
+def _record(function: ca.Function, k: int) -> bytes:
+    op, sources = function.instruction_id(k), function.instruction_input(k)
+    target, *position = function.instruction_output(k)
+    if op == ca.OP_CONST:
+        return struct.pack("=2id", op, target, function.instruction_constant(k))
+    return struct.pack("=4i", op, target, sources[0], (*sources, *position)[-1])
+
+
+def _in_bulk(function: ca.Function) -> np.ndarray | None:
+    """The rows from the serialised Function, which spells each byte as two letters.
+
+    That layout is CasADi's own affair. So the rows must match the public interface at both ends
+    and between, or else this gives None and they are read one by one.
+    """
+    count = function.n_instructions()
+    if count < 4 * _CHECKED:
+        return None
+    head = b"".join(_record(function, k) for k in range(4))
+    text = function.serialize()
+    first = text.rfind("".join(chr(97 + byte % 16) + chr(97 + byte // 16) for byte in head))
+    if not 0 <= first <= len(text) - 32 * count:
+        return None
+    letters = np.frombuffer(text[first : first + 32 * count].encode(), np.uint8) - 97
+    rows = (letters[::2] | letters[1::2] << 4).view(np.int32).reshape(count, 4)
+    checked = np.linspace(4, count - 1, _CHECKED).astype(int).tolist()
+    return rows if all(rows[k].tobytes() == _record(function, k) for k in checked) else None
+
+
+def _writers(first: Indices, second: Indices, target: Indices) -> tuple[Indices, Indices]:
+    """For each slot that an instruction reads, the instruction that last wrote to it."""
+    slots = np.stack([first, second, target], axis=1).ravel()
+    events = np.flatnonzero(slots >= 0)
+    keys = slots[events].astype(np.min_scalar_type(slots.max(initial=0)))  # short ones sort faster
+    events = events[np.argsort(keys, kind="stable")]
+    last_write = np.maximum.accumulate(np.arange(len(events)) * (events % 3 == 2))
+    writers = np.full(len(slots), -1)
+    writers[events] = events[last_write] // 3
+    return writers[0::3], writers[1::3]

@@ -14,6 +14,8 @@ from controllers.loops.base import Loop
 MAX_HORIZON = 100_000
 MAX_VALUES = 5_000_000  # horizon × (states + disturbances)
 MAX_JOBS = 256
+FEWEST_RUNS = 2  # of a black box: a disturbance, and its repetition
+PROBES = 3  # the runs by which a checkpoint knows a black box
 REFINING_TIME = 120.0  # seconds for `gap` and `certify`, where no time limit is given
 
 
@@ -41,6 +43,7 @@ class Options:
     seed: int = 0
     time_limit: float | None = None
     starts: int | None = None
+    runs: int | None = None
     amplitudes: tuple[float, float] | None = None
     guesses: Sequence[Any] = ()
     certify: bool = True
@@ -67,6 +70,7 @@ class Options:
             "seed": (0, 2**63),
             "jobs": (1, MAX_JOBS),
             "starts": (1, 10**9),
+            "runs": (FEWEST_RUNS + PROBES * (self.out is not None), 10**12),
         }
         for name in (*whole, "time_limit", "start_timeout", "gap"):
             value = getattr(self, name)
@@ -97,6 +101,10 @@ def read_keywords(
     """The keywords of `gain` and `falsify`, as what is claimed and how to search."""
     options = Options.of(keywords)
     check_size(loop, options.horizon)
+    if options.runs is not None and (loop.family != "black box" or options.gap is not None):
+        raise InputError(
+            "runs is the budget of a black box, in a search without gap. Use starts or time_limit."
+        )
     return Claim.of(loop, gamma, **{k: v for k, v in keywords.items() if k in KEYWORDS}), options
 
 

@@ -52,6 +52,7 @@ Gap = Annotated[
 ]
 TimeLimit = Annotated[float | None, _flag("Search", "Search for this long.", metavar="SECONDS")]
 Starts = Annotated[int | None, _flag("Search", "Run this many starts.", metavar="COUNT")]
+Runs = Annotated[int | None, _flag("Search", "Run a black box this many times.", metavar="COUNT")]
 Jobs = Annotated[int, _flag("Search", "The number of processes.", metavar="J")]
 Scheduler = Annotated[str | None, _flag("Search", "Run on this dask cluster.", metavar="ADDRESS")]
 StartTimeout = Annotated[

@@ -2,6 +2,7 @@
 
 import inspect
 import sys
+import time
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -58,15 +59,20 @@ def falsify(
     resume: f.Resume = False,
     overwrite: f.Overwrite = False,
     as_json: f.Json = False,
+    runs: f.Runs = None,
 ) -> None:
     """Maximise J = Σcost − γ²Σw², and judge the claim "gain ≤ γ" beside its certificate."""
+    began = time.monotonic()
 
     def action(show: Show) -> "Result":
         loaded = adversary.load(problem, variables=mapping(var))
         options: dict[str, Any] = {"horizon": horizon, "energy": energy, "peak": peak, "bias": bias}
         options |= {"x0": numbers("x0", x0), "y0": numbers("y0", y0)}
         options |= {"amplitudes": numbers("amplitudes", amplitudes), "certify": certify, "gap": gap}
-        options |= {"seed": seed, "time_limit": time_limit, "starts": starts, "progress": show}
+        options |= {"seed": seed, "starts": starts, "runs": runs, "progress": show}
+        # Starting up and loading count towards the limit, but leave the search at least half.
+        left = time_limit and max(time_limit - (time.monotonic() - began), time_limit / 2)
+        options["time_limit"] = left if left and left > 0 else time_limit
         options |= {"jobs": jobs, "scheduler": scheduler, "start_timeout": start_timeout}
         options |= {"out": out, "resume": resume, "overwrite": overwrite}
         if gamma is None:

@@ -70,7 +70,7 @@ class Prover:
     def __init__(self, problem: Snapshot, claim: Claim, request: Request | None) -> None:
         self.claim, self.parts = claim, (problem.loop.plant, problem.loop.controller)
         self.hints: tuple[Array, ...] = ()
-        self._request, self._searched = request, False
+        self._request, self._searched, self._stepping = request, False, False
         self._found: list[Proof] = []
         self._obstacles: list[Obstacle] = []
         self._none, self._steps = (
@@ -99,7 +99,9 @@ class Prover:
 
     def advance(self) -> bool:
         """Take a step, unless the claim is proven or the search has ended."""
+        self._stepping = True  # it stays so if the step is broken off
         finding = None if self._steps is None or self.settled else next(self._steps, None)
+        self._stepping = False
         if finding is not None:
             self._searched = True
             if finding.certificate is not None and finding.check:
@@ -113,7 +115,8 @@ class Prover:
         """The tightest certificate that covers the initial states, or else why there is none."""
         if not self._found:
             why = OUT_OF_TIME if self._request and self._request.stopped() else None
-            why = explanation(self._obstacles, self.claim.gamma) if self._searched else why
+            if self._searched and not (why and self._stepping):
+                why = explanation(self._obstacles, self.claim.gamma)
             return replace(self._none, obstacle=why)
         ranked = sorted(
             self._found, key=lambda each: (bool(each.shortfall(self.claim.stated_bias)), each.gamma)

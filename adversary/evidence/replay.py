@@ -3,6 +3,7 @@
 from collections import Counter
 from collections.abc import Callable
 from dataclasses import dataclass
+from typing import Any
 
 from flint import arb
 
@@ -10,9 +11,10 @@ from adversary.witness import Witness
 from controllers import Trajectory
 from controllers.exclusive import precision
 from controllers.graph.rigorous import round_down
-from controllers.loops.base import Loop
+from controllers.loops.base import Loop, Run
 
 _BITS = 256
+_EXACT = 4400  # bits: enough for any sum of squared doubles
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,6 +29,19 @@ class Replay:
     cost: arb
     energy: arb
     rigorous: bool
+    hurried: bool = False  # whether it ends early because the time ran out
+
+    def __getstate__(self) -> dict[str, Any]:
+        """A ball goes to another process as its exact midpoint and radius."""
+        balls = {"cost": self.cost, "energy": self.energy}
+        return vars(self) | {
+            name: [tuple(map(int, part.man_exp())) for part in (ball.mid(), ball.rad())]
+            for name, ball in balls.items()
+        }
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        with precision(_EXACT):
+            vars(self).update(state, cost=arb(*state["cost"]), energy=arb(*state["energy"]))
 
     def objective(self, gamma: float) -> float:
         """J, rounded down."""
@@ -58,12 +73,18 @@ def replay_witness(
     failures: Failures | None = None,
 ) -> Replay | None:
     """Replay up to the last step that is defined, decided and clear of overflow, if any is."""
-    run, costs, failure = loop.replay(witness.x0, witness.model, witness.w, stopped)
+    run = loop.replay(witness.x0, witness.model, witness.w, stopped)
     if failures is not None:
-        failures.count(failure)
-    if run is None:
+        failures.count(run.failure)
+    return summed(loop, witness, run)
+
+
+def summed(loop: Loop, witness: Witness, run: Run) -> Replay | None:
+    """The replay that a run of this witness amounts to."""
+    if (path := run.trajectory) is None:
         return None
-    with precision(4400):  # enough for any sum of squared doubles to be exact
-        energy = sum((arb(e) * arb(e) for e in run.w.ravel().tolist()), arb(0))
-        cost = sum(costs, arb(0))
-    return Replay(Witness(witness.x0, witness.model, run.w), run, cost, energy, loop.rigorous)
+    with precision(_EXACT):
+        energy = sum((arb(e) * arb(e) for e in path.w.ravel().tolist()), arb(0))
+        cost = sum(run.costs, arb(0))
+    cut = Witness(witness.x0, witness.model, path.w)
+    return Replay(cut, path, cost, energy, loop.rigorous, run.hurried)

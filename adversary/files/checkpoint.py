@@ -5,7 +5,7 @@ import hashlib
 import json
 import math
 from collections import Counter
-from typing import Annotated, Any
+from typing import Annotated, Any, cast
 
 import numpy as np
 from pydantic import Base64Bytes, BaseModel, Field, TypeAdapter, ValidationError
@@ -21,6 +21,7 @@ from adversary.search.start import Outcome
 from adversary.witness import Witness
 from controllers import InputError
 from controllers.checks import Array
+from controllers.loops.black_box import BlackBoxLoop
 
 FORMAT, VERSION = "minimax-adversary checkpoint", 2
 Count = Annotated[int, Field(ge=0)]
@@ -36,6 +37,7 @@ class _Outcome(BaseModel):
     candidate: _Candidate | None
     replayed: bool
     failures: dict[str, int]
+    runs: Count = 0
 
 
 class _File(BaseModel):
@@ -44,6 +46,7 @@ class _File(BaseModel):
     rounds: Count
     done: Count
     improved_at: Count
+    runs: Count = 0
     credit: dict[str, Annotated[Number, Field(ge=0)]]
     failures: dict[str, int]
     best: _Candidate | None
@@ -81,6 +84,7 @@ class Checkpoint:
             file.rounds,
             file.done,
             file.improved_at,
+            file.runs,
             best,
             pool,
             file.credit,
@@ -88,7 +92,7 @@ class Checkpoint:
         )
         for index, stored in file.outcomes.items():
             self.outcomes[index] = Outcome(
-                self._restored(stored.candidate), stored.replayed, stored.failures
+                self._restored(stored.candidate), stored.replayed, stored.failures, stored.runs
             )
 
     def _is_same_loop(self, file: _File, changed: list[str]) -> bool:
@@ -131,6 +135,7 @@ class Checkpoint:
         }
         data |= {
             "improved_at": state.improved_at,
+            "runs": state.runs,
             "credit": state.credit,
             "failures": state.failures,
         }
@@ -141,6 +146,7 @@ class Checkpoint:
                 "candidate": _stored(o.candidate),
                 "replayed": o.replayed,
                 "failures": o.failures,
+                "runs": o.runs,
             }
             for index, o in self.outcomes.items()
         }
@@ -169,7 +175,7 @@ def _identity(problem: Snapshot, goal: Goal, seed: int, guesses: list[Array]) ->
     if known_by is None:
         probe = np.cos(np.arange(min(goal.horizon, 20) * loop.nw) ** 2).reshape(-1, loop.nw)
         probes = goal.project(np.array([probe * size for size in (0.01, 1, 100)]))
-        runs = [loop.replay(*goal.origins[-1], w).trajectory for w in probes]
+        runs = [cast(BlackBoxLoop, loop).run(*goal.origins[-1], w)[0] for w in probes]
         known_by = " ".join("none" if run is None else f"{run.cost.sum():.7g}" for run in runs)
     return {
         "problem": known_by,

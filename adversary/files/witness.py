@@ -2,6 +2,7 @@
 
 import hashlib
 import json
+from functools import lru_cache
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -46,7 +47,11 @@ class WitnessFile(BaseModel):
         """The given problem or else the file's own, with a note if it is not the original."""
         if given is not None:
             snapshot = Snapshot.of(given)
-            if fingerprint(snapshot) == self.fingerprint:
+            if self.fingerprint == fingerprint(snapshot) or (
+                self.fingerprint is not None
+                and self.problem is None
+                and self.fingerprint == _hash(snapshot.loop.unrolled_structure())
+            ):
                 return snapshot, []
             return snapshot, ["The witness was found on a different loop from this one."]
         if self.problem is None:
@@ -75,23 +80,29 @@ def witness_text(problem: Snapshot, figures: dict[str, Any], claim: Claim) -> st
     data = {"format": FORMAT, "version": VERSION, **figures}
     data["claim"] = {"bias": claim.bias, "energy": claim.limits.energy, "peak": claim.limits.peak}
     data |= {"source": problem.source, "fingerprint": fingerprint(problem)}
-    data["problem"] = tables_of(problem, problem.certificate)
-    lines = (
-        f" {json.dumps(key)}: {json.dumps(value, allow_nan=False)}" for key, value in data.items()
+    texts = {key: json.dumps(value, allow_nan=False) for key, value in data.items()}
+    texts["problem"] = _problem_text(problem)
+    return (
+        "{\n" + ",\n".join(f" {json.dumps(key)}: {text}" for key, text in texts.items()) + "\n}\n"
     )
-    return "{\n" + ",\n".join(lines) + "\n}\n"
 
 
+@lru_cache(1)  # a search writes each better witness, and a large problem takes seconds to spell
+def _problem_text(problem: Snapshot) -> str:
+    return json.dumps(tables_of(problem, problem.certificate), allow_nan=False)
+
+
+@lru_cache(1)
 def fingerprint(problem: Snapshot) -> str | None:
     """A hash of the loop's data or else of its graph. A black box has neither.
 
     Checkpoints store it, so a change to what is hashed needs a new checkpoint version.
     """
     tables = tables_of(problem, None)
-    if tables is not None:
-        text = json.dumps([tables.get(name) for name in ("plant", "controller", "cost")])
-    elif (structure := problem.loop.structure()) is not None:
-        text = json.dumps(structure)
-    else:
-        return None
-    return hashlib.sha256(text.encode()).hexdigest()
+    if tables is None:
+        return _hash(problem.loop.structure())
+    return _hash([tables.get(name) for name in ("plant", "controller", "cost")])
+
+
+def _hash(data: Any) -> str | None:
+    return None if data is None else hashlib.sha256(json.dumps(data).encode()).hexdigest()

@@ -3,6 +3,7 @@
 import contextlib
 import copy
 import math
+import time
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import lru_cache, partial
@@ -10,14 +11,14 @@ from functools import lru_cache, partial
 from adversary.evidence.replay import Replay, replay_witness
 from adversary.files.checkpoint import Checkpoint
 from adversary.files.folder import Folder
-from adversary.options import Options, Progress
+from adversary.options import PROBES, Options, Progress
 from adversary.problem import Snapshot
 from adversary.runs.stop import Hung, Stop
 from adversary.runs.workers import Lost, Unavailable, Workers, dumps, loads, open_workers
 from adversary.search.exhaustive import worst_case
 from adversary.search.goal import Candidate, Goal
 from adversary.search.methods.table import METHODS
-from adversary.search.schedule import DIVERGED, State, plan, settled
+from adversary.search.schedule import DIVERGED, State, plan, rationed, settled
 from adversary.search.searcher import Searcher
 from adversary.search.start import Outcome, Start
 from adversary.witness import Witness, disturbance
@@ -62,9 +63,13 @@ def search(
     def witness_of(found: Candidate | None) -> Witness | None:
         return None if found is None else Witness(*goal.origins[found.origin], found.w)
 
+    replays: list[Replay] = []  # of the leader and its equals, unless they come from a checkpoint
     with _Runner(problem, goal, options, stop) as runner:
         while True:
             planned = plan(state, goal, options.seed, problem.loop.family, given)
+            if options.runs is not None:
+                probes = 0 if folder is None else PROBES
+                planned = rationed(planned, options.runs - probes - state.runs)
             starts = planned[: max((options.starts or 10**9) - state.done, 0)]
             if _finished(state, goal, options, problem.loop.family):
                 starts = []
@@ -74,7 +79,9 @@ def search(
                     found and outcome.replayed and (leader is None or found.score > leader.score)
                 )
                 if improved:
-                    saved.leader = found
+                    saved.leader, replays = found, []
+                if found and outcome.replay and saved.leader and found.score == saved.leader.score:
+                    replays.append(outcome.replay)
                 if not stop():  # a start that was cut short is run again on resuming
                     outcomes[start.index] = outcome
                 saved.save()
@@ -88,23 +95,25 @@ def search(
                             state.done + len(outcomes), seconds, _value(goal, saved.leader), best
                         )
                     )
-            if stop() or len(starts) < len(planned):
+            if stop() or not starts or len(starts) < len(planned):
                 break
             state.absorb(starts, outcomes)
             outcomes.clear()
     final = copy.deepcopy(state)
     final.absorb(planned, outcomes)
     winner = saved.leader if saved.leader and saved.leader.score > final.record else final.best
-    best, replay = witness_of(winner), runner.searcher.kept
-    if best is not None and not (replay and replay.witness.w is best.w):
-        replay = replay_witness(problem.loop, best)
-    return Findings(replay if best else None, final.done, dict(final.failures), notes=runner.notes)
+    replay = None
+    if (best := witness_of(winner)) is not None:
+        known = (each for each in replays if each.witness.w is best.w)
+        replay = next(known, None) or replay_witness(problem.loop, best)
+    return Findings(replay, final.done, dict(final.failures), notes=runner.notes)
 
 
 def _finished(state: State, goal: Goal, options: Options, family: str) -> bool:
     if state.record > DIVERGED or (state.best is None and state.done >= _HOPELESS):
         return True
-    return options.starts is None and options.time_limit is None and settled(state, goal, family)
+    unbounded = (options.starts, options.time_limit, options.runs) == (None, None, None)
+    return unbounded and settled(state, goal, family)
 
 
 def _value(goal: Goal, found: Candidate | None) -> float | None:
@@ -120,7 +129,8 @@ class _Runner(contextlib.ExitStack):
         super().__init__()
         self.options, self.stop = options, stop
         self.traced = problem.loop.family != "black box"
-        self.searcher = Searcher(problem.loop, goal)
+        with stop.breaking_in(math.inf, at_once=True):  # there is no witness to lose yet
+            self.searcher = Searcher(problem.loop, goal)
         self.workers: Workers | None = None
         self.notes: tuple[str, ...] = ()
         if options.jobs > 1 or options.scheduler is not None:
@@ -147,19 +157,33 @@ class _Runner(contextlib.ExitStack):
         starts = sorted(starts, key=lambda start: (not METHODS[start.method].slow, -start.steps))
         tasks = (partial(_remote, self.payload, start, self.stop.remaining) for start in starts)
         for position, outcome in workers.run(tasks, self.stop, self.options.start_timeout):
-            lost = isinstance(outcome, Lost)
-            yield starts[position], Outcome(failures={outcome.cause: 1}) if lost else outcome
+            if isinstance(
+                outcome, Lost
+            ):  # its runs are unknown, so all that it was allowed are counted
+                allowed = starts[position].runs
+                outcome = Outcome(
+                    None, False, {outcome.cause: 1}, int(allowed < math.inf and allowed)
+                )
+            yield starts[position], outcome
 
     def _here(self, start: Start) -> Outcome:
-        timeout = self.options.start_timeout
+        timeout, moment = self.options.start_timeout, self.stop.overdue
+        if not self.traced:
+            moment = min(moment, time.monotonic() + timeout)
+        elif start.record == -math.inf:  # late as it may be, there has to be a witness
+            moment = math.inf
         try:
-            with contextlib.nullcontext() if self.traced else self.stop.breaking_in(timeout):
+            with self.stop.breaking_in(moment, at_once=not self.traced):
                 return _guarded(self.searcher, start, self.stop)
-        except Hung:
-            return Outcome(failures={f"the black box hung for {timeout:g} s": 1})
         except KeyboardInterrupt:
             self.stop.interrupted = True
-            return Outcome()
+            return self.searcher.salvaged()
+        except Hung:
+            salvaged = self.searcher.salvaged()
+            if self.traced or (self.stop() and salvaged.candidate):
+                return salvaged
+            cause = "ran past the time limit" if self.stop() else f"hung for {timeout:g} s"
+            return Outcome(failures={f"the black box {cause}": 1}, runs=salvaged.runs)
 
 
 def _guarded(searcher: Searcher, start: Start, stop: Stop) -> Outcome:
@@ -170,7 +194,8 @@ def _guarded(searcher: Searcher, start: Start, stop: Stop) -> Outcome:
     except InputError:
         raise
     except Exception as error:
-        return Outcome(failures={f"a start raised {type(error).__name__}: {error}"[:200]: 1})
+        cause = f"a start raised {type(error).__name__}: {error}"[:200]
+        return Outcome(failures={cause: 1}, runs=searcher.arena.runs)
 
 
 @lru_cache(2)

@@ -8,6 +8,7 @@ import math
 import time
 from collections import Counter
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import replace
 
 from adversary.claim import Claim
@@ -15,7 +16,7 @@ from adversary.evidence.proof import Prover
 from adversary.options import Options, Progress, longest_horizon
 from adversary.problem import Snapshot
 from adversary.runs.driver import Findings, search
-from adversary.runs.stop import Stop
+from adversary.runs.stop import Hung, Stop
 from adversary.search.goal import Goal
 from adversary.search.schedule import DIVERGED
 from adversary.witness import Witness
@@ -61,7 +62,8 @@ class Narrowing:
             upper = proving and idle > 0 and spent[True] <= _SHARE * spent[False]
             began, before = time.monotonic(), self.lower
             if upper:
-                proving = self.prover.advance()
+                with suppress(Hung), self.stop.breaking_in(self.stop.overdue):
+                    proving = self.prover.advance()
                 self._show(0)
             elif replay.cost > DIVERGED or (not proving and self._hopeless(idle)):
                 return

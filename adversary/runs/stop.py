@@ -9,6 +9,7 @@ from contextlib import contextmanager
 from typing import Any
 
 GRACE = 2.0  # seconds in which a start may wrap up after the time limit
+_WRAP_UP = 1.4  # seconds, after Ctrl-C
 
 
 class Hung(BaseException):
@@ -19,7 +20,8 @@ class Stop:
     """Call it to ask whether to wrap up."""
 
     def __init__(self, time_limit: float | None = None) -> None:
-        self.began, self.interrupted, self._raising = time.monotonic(), False, False
+        self.began, self.interrupted = time.monotonic(), False
+        self._patience: float | None = None  # with Ctrl-C
         self.deadline = self.began + (math.inf if time_limit is None else time_limit)
         self.halfway = (self.began + self.deadline) / 2
 
@@ -49,29 +51,45 @@ class Stop:
 
         def handle(*_: Any) -> None:
             again, self.interrupted = self.interrupted, True
-            if again or self._raising:
+            if again or self._patience == 0:
                 raise KeyboardInterrupt
+            if self._patience is not None:
+                signal.setitimer(signal.ITIMER_REAL, self._patience)
 
         with _handler("SIGINT", handle):
             yield
 
     @contextmanager
-    def breaking_in(self, timeout: float) -> Iterator[None]:
-        """Let Ctrl-C, the time limit and a timeout break into Python code that polls no flag."""
+    def breaking_in(self, moment: float, *, at_once: bool = False) -> Iterator[None]:
+        """Raise `Hung` in Python code that is still running at this reading of `time.monotonic`.
+
+        The same goes for code that does not wrap up soon after Ctrl-C. With `at_once`, Ctrl-C
+        raises KeyboardInterrupt instead.
+        """
 
         def handle(*_: Any) -> None:
             raise Hung
 
         with _handler("SIGALRM", handle) as installed:
-            seconds = min(timeout, max(self.remaining, 0) + GRACE, 1e8)
+            began = time.monotonic()
+            seconds = min(max(moment - began, 1e-3), 1e8)
             before = signal.setitimer(signal.ITIMER_REAL, seconds) if installed else None
-            self._raising = True
+            outer, self._patience = (
+                self._patience,
+                0 if at_once else _WRAP_UP if installed else None,
+            )
             try:
                 yield
             finally:
-                self._raising = False
-                if before is not None:
-                    signal.setitimer(signal.ITIMER_REAL, *before)
+                self._patience = outer
+                if before is not None:  # the caller's own timer goes on from where it would be
+                    left = before[0] and max(before[0] - (time.monotonic() - began), 1e-3)
+                    signal.setitimer(signal.ITIMER_REAL, left, before[1])
+
+    @property
+    def overdue(self) -> float:
+        """The moment by which work that begins now must have wrapped up."""
+        return max(self.deadline, time.monotonic()) + GRACE
 
 
 @contextmanager

@@ -1,5 +1,6 @@
 """A loop and a goal, ready to score batches of disturbances in floating point."""
 
+import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from functools import cached_property
@@ -7,16 +8,14 @@ from functools import cached_property
 import casadi as ca
 import numpy as np
 
-from adversary.evidence.replay import Failures
+from adversary.evidence.replay import Failures, Replay, replay_witness
 from adversary.search.goal import Candidate, Goal, energies, padded
 from adversary.search.scan import Scan
 from adversary.search.staged import StagedScan
 from adversary.search.step import Step
-from controllers import Trajectory
+from adversary.witness import Witness
 from controllers.checks import Array
-from controllers.exclusive import LOCK
 from controllers.loops.base import OVERFLOW, Loop
-from controllers.loops.black_box import BlackBoxLoop
 from controllers.loops.traced import TracedLoop
 
 _LONG_TAIL = 200  # steps
@@ -24,14 +23,31 @@ _STORED = 2**23  # doubles that a batch keeps for its adjoint
 
 
 class Arena(ABC):
-    """`size` is the work of one step, in operations. `stopped()` tells a method to wrap up."""
+    """`size` is the work of one step, in operations. `stopped()` tells a method to wrap up.
+
+    A black box also counts the `runs` of a start against those `allowed`, and keeps its `leader`.
+    """
 
     size: int
 
     def __init__(self, loop: Loop, goal: Goal) -> None:
         self.loop, self.goal, self.nw = loop, goal, loop.nw
-        self.stopped: Callable[[], bool] = lambda: False
         self.failures = Failures()
+        self.begin(lambda: False, math.inf)
+
+    def begin(self, stopped: Callable[[], bool], runs: float) -> None:
+        """Forget the last start."""
+        self.stopped, self.allowed, self.runs = stopped, runs, 0
+        self.leader: Candidate | None = None
+        self.failures.clear()
+
+    def unconfirmed(self) -> Replay | None:
+        """The leader's run, as it came out."""
+        return None
+
+    def replay(self, found: Candidate) -> Replay | None:
+        witness = Witness(*self.goal.origins[found.origin], found.w)
+        return replay_witness(self.loop, witness, self.stopped)
 
     @abstractmethod
     def simulate(self, w: Array, origin: int) -> tuple[Array, Array]:
@@ -126,38 +142,3 @@ class TracedArena(Arena):
         if steps + _LONG_TAIL > len(found.w) or not costs.sum() < OVERFLOW:
             return found
         return self.best(found.w[None, :steps], found.origin)
-
-
-class BlackBoxArena(Arena):
-    """A loop that runs in Python, one disturbance at a time."""
-
-    loop: BlackBoxLoop
-    size = 4000
-
-    def _run(self, w: Array, origin: int) -> Trajectory | None:
-        run, failure = self.loop.run(*self.goal.origins[origin], w)
-        self.failures.count(failure)
-        return run
-
-    def simulate(self, w: Array, origin: int) -> tuple[Array, Array]:
-        cost, stages = np.zeros(len(w)), np.zeros(len(w))
-        for i, disturbance in enumerate(w):
-            if i and self.stopped():
-                break
-            run = self._run(disturbance, origin)
-            if run is not None:
-                cost[i], stages[i] = run.cost.sum(), len(run.cost)
-        return cost, stages
-
-    def responses(self, w: Array, origin: int) -> Array | None:
-        runs = [self._run(each, origin) for each in w]
-        whole = [run for run in runs if run is not None and len(run.w) == w.shape[1]]
-        signals = [np.hstack([run.x if run.x.size else run.y, run.u]) for run in whole]
-        return np.array(signals) if len(whole) == len(w) else None
-
-
-def arena_for(loop: Loop, goal: Goal) -> Arena:
-    if isinstance(loop, BlackBoxLoop):
-        return BlackBoxArena(loop, goal)
-    with LOCK:
-        return TracedArena(loop.with_graph(), goal)

@@ -40,6 +40,7 @@ class Goal:
     origins: list[tuple[Array, int | None]]
     at_rest: bool
     scale_free: bool
+    limited: bool  # whether `high` comes from the claim
 
     @staticmethod
     def of(loop: Loop, claim: Claim, options: Options) -> "Goal":
@@ -71,7 +72,18 @@ class Goal:
                         "The smallest amplitude breaks the energy or peak limit; lower it."
                     )
         origins = claim.origins(loop)
-        return Goal(gamma, bias, options.horizon, low, high, peak, origins, at_rest, scale_free)
+        return Goal(
+            gamma,
+            bias,
+            options.horizon,
+            low,
+            high,
+            peak,
+            origins,
+            at_rest,
+            scale_free,
+            min(energy, peak) < math.inf,
+        )
 
     def score(self, cost: Array, energy: Array) -> Array:
         """The squared gain, or J.

@@ -5,15 +5,17 @@ the result is the same however the starts are spread over workers, or over a res
 """
 
 from collections import Counter
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
+from adversary.options import FEWEST_RUNS
 from adversary.search.goal import Candidate, Goal
-from adversary.search.methods.table import FIRST, GIVEN, METHODS, Method
+from adversary.search.methods.table import FRESH, GIVEN, METHODS, Method
 from adversary.search.start import Outcome, Start
 
 DIVERGED = 1e90
+_RATION = 25  # the fewest runs for a start, while there are that many
 _POOL = 10
 _EFFORT = (0.15, 4)  # of the first starts, and the most
 _ROUND = (3, 8, 128)  # the fewest starts in a round, the most early on, and the most ever
@@ -25,6 +27,7 @@ class _Family:
     """How to search one kind of loop."""
 
     opening: list[list[str]]  # the rounds that follow the first
+    first: str = FRESH
     patience: int = 40  # the fewest starts of a default search
     ramp: int = 12  # the starts over which the effort of a start grows by 1
 
@@ -32,7 +35,7 @@ class _Family:
 _FAMILIES = {
     "switching": _Family([["beam"], ["beam"], ["breed", "beam"], ["kick", "beam"], ["breed"]]),
     "continuous": _Family([["kick"], ["shapes"], ["repeat", "shapes"], ["kick"], ["breed"]]),
-    "black box": _Family([["breed"], ["cma"]], patience=12, ramp=30),
+    "black box": _Family([["coarse"], ["shapes", "breed"], ["cma"]], "probe", patience=14, ramp=30),
 }
 
 
@@ -43,6 +46,7 @@ class State:
     rounds: int = 0
     done: int = 0
     improved_at: int = 0
+    runs: int = 0  # of a black box
     best: Candidate | None = None
     pool: list[Candidate] = field(default_factory=list)
     credit: dict[str, float] = field(default_factory=dict)
@@ -60,7 +64,7 @@ class State:
             if start.index not in outcomes:
                 continue
             outcome = outcomes[start.index]
-            self.done += 1
+            self.done, self.runs = self.done + 1, self.runs + outcome.runs
             self.failures.update(outcome.failures)
             found = outcome.candidate
             if found is None:
@@ -104,7 +108,7 @@ def plan(state: State, goal: Goal, seed: int, family: str, given: list[Candidate
 
     if not state.done:
         for origin in origins:
-            add(FIRST, N, origin, [])
+            add(_FAMILIES[family].first, N, origin, [])
             if parents := [c for c in given if c.origin == origin]:
                 add(GIVEN, N, origin, parents)
         return starts
@@ -123,7 +127,7 @@ def plan(state: State, goal: Goal, seed: int, family: str, given: list[Candidate
             origin = state.pool[0].origin if on_best else int(rng.integers(len(origins)))
             whole = not method.parents and _gets_whole(method, rng)
             steps = N if whole else _horizon(rng, goal, state.done)
-            add(FIRST if method.parents else name, steps, origin, [])
+            add(FRESH if method.parents else name, steps, origin, [])
             continue
         rank = int(rng.geometric(max(0.4, 1 - state.done / _GREEDY)))
         parent = state.pool[min(rank, len(state.pool)) - 1]
@@ -131,6 +135,12 @@ def plan(state: State, goal: Goal, seed: int, family: str, given: list[Candidate
         steps = N if _gets_whole(method, rng) else _room(parent, rng)
         add(name, steps, parent.origin, [parent, *others][: method.parents])
     return starts
+
+
+def rationed(starts: list[Start], runs: int) -> list[Start]:
+    """As many of a round's starts as a black box's remaining runs are worth spreading over."""
+    count = min(len(starts), max(runs // _RATION, 1)) if runs >= FEWEST_RUNS else 0
+    return [replace(start, runs=runs // count) for start in starts[:count]]
 
 
 def _round_size(done: int) -> int:

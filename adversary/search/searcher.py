@@ -8,18 +8,28 @@ from functools import cached_property
 
 import numpy as np
 
-from adversary.evidence.replay import Replay, replay_witness
-from adversary.search.arena import TracedArena, arena_for
+from adversary.evidence.replay import Replay
+from adversary.search.arena import Arena, TracedArena
 from adversary.search.ascent import ascended
+from adversary.search.box import BlackBoxArena
 from adversary.search.goal import Candidate, Goal, padded
 from adversary.search.methods.table import METHODS
 from adversary.search.refine import Refiner
 from adversary.search.start import Outcome, Start
-from adversary.witness import Witness
+from controllers.exclusive import LOCK
 from controllers.loops.base import Loop
+from controllers.loops.black_box import BlackBoxLoop
 
+_WORTH_REPLAYING = 1e-10  # the share by which a find must beat the record
 _PROMISING = 0.15  # how far below the record a find is still worth an NLP
 _ASCENTS = 0.3  # the share of a switching loop's finds that get a gradient ascent
+
+
+def arena_for(loop: Loop, goal: Goal) -> Arena:
+    if isinstance(loop, BlackBoxLoop):
+        return BlackBoxArena(loop, goal)
+    with LOCK:
+        return TracedArena(loop.with_graph(), goal)
 
 
 class Searcher:
@@ -28,36 +38,38 @@ class Searcher:
     def __init__(self, loop: Loop, goal: Goal) -> None:
         self.loop, self.goal, self.arena = loop, goal, arena_for(loop, goal)
         self._polish = _Polish(self.arena) if isinstance(self.arena, TracedArena) else None
-        # The best replay made here, which need not be made again for the result.
-        self.kept: Replay | None = None
-        self.kept_score = -np.inf
 
     def run(self, start: Start, stopped: Callable[[], bool]) -> Outcome:
         arena, rng = self.arena, np.random.default_rng([start.seed, start.index])
-        arena.stopped = stopped
-        arena.failures.clear()
+        arena.begin(stopped, start.runs)
         with np.errstate(all="ignore"):
             found = arena.best(METHODS[start.method].explore(arena, start, rng), start.origin)
             if found.score > -np.inf and self._polish is not None:
                 found = self._polish(start, found, rng)
             # The cost of a run only grows as it goes on, so the full horizon is never worse.
-            found = arena.best(padded(found.w, self.goal.horizon)[None], start.origin)
-            if found.score == -np.inf:
-                return Outcome(None, False, dict(arena.failures))
+            found = arena.leader or found
+            if len(found.w) < self.goal.horizon:
+                found = arena.best(padded(found.w, self.goal.horizon)[None], start.origin)
+            if (found := arena.leader or found).score == -np.inf:
+                return self.outcome(None, None)
             found = arena.trimmed(found)
-            if found.score - 1e-10 * abs(found.score) <= start.record:
-                return Outcome(found, False, dict(arena.failures))
-            return Outcome(self._replayed(found), True, dict(arena.failures))
+            if found.score - _WORTH_REPLAYING * abs(found.score) <= start.record:
+                return self.outcome(found, None)
+            replay = arena.replay(found)
+            return self.outcome(found if replay else None, replay)
 
-    def _replayed(self, found: Candidate) -> Candidate | None:
-        witness = Witness(*self.goal.origins[found.origin], found.w)
-        replay = replay_witness(self.loop, witness, self.arena.stopped)
-        if replay is None:
-            return None
-        score = float(self.goal.score(np.array(float(replay.cost)), np.array(float(replay.energy))))
-        if score > self.kept_score:
-            self.kept_score, self.kept = score, replay
-        return Candidate(score, replay.witness.w, found.origin) if score > -np.inf else None
+    def salvaged(self) -> Outcome:
+        """What a start had found when it was broken off."""
+        return self.outcome(self.arena.leader, self.arena.unconfirmed())
+
+    def outcome(self, found: Candidate | None, replay: Replay | None) -> Outcome:
+        if found is not None and replay is not None:
+            sums = np.array(float(replay.cost)), np.array(float(replay.energy))
+            found = Candidate(float(self.goal.score(*sums)), replay.witness.w, found.origin)
+            found = found if found.score > -np.inf else None
+        return Outcome(
+            found, replay is not None, dict(self.arena.failures), self.arena.runs, replay
+        )
 
 
 class _Polish:

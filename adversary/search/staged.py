@@ -76,7 +76,7 @@ class StagedScan:
             following, emitted = np.split(values[self._targets[-1]], [n])
             state[:] = last[part].T
             for t, row in enumerate(inputs[part].transpose(1, 2, 0)):
-                if time.monotonic() > until and self._stopped():
+                if t > 1 and time.monotonic() > until and self._stopped():
                     outputs[t:, :, part] = np.nan
                     break
                 given[:] = row

@@ -1,9 +1,11 @@
 """The description of one start, and its outcome."""
 
+import math
 from dataclasses import dataclass, field
 
 import numpy as np
 
+from adversary.evidence.replay import Replay
 from adversary.search.arena import Arena
 from adversary.search.goal import Candidate, padded
 from controllers.checks import Array
@@ -23,6 +25,7 @@ class Start:
     effort: float
     parents: list[Candidate]
     record: float
+    runs: float = math.inf  # of a black box, at the most
 
     @property
     def work(self) -> float:
@@ -46,3 +49,5 @@ class Outcome:
     candidate: Candidate | None = None
     replayed: bool = False
     failures: dict[str, int] = field(default_factory=dict)
+    runs: int = 0  # of a black box
+    replay: Replay | None = None  # which a checkpoint does not keep

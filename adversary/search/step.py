@@ -11,7 +11,7 @@ from adversary.search.staged import Product, StagedScan
 from controllers.graph.modes import RISKY, Modes
 from controllers.graph.products import LARGE
 from controllers.graph.program import Program
-from controllers.graph.tape import CODES
+from controllers.graph.tape import applied
 from controllers.loops.traced import TracedLoop
 
 _STRAIGHT = 4000  # instructions, which take about half a second to compile as they stand
@@ -50,9 +50,7 @@ class Step:
                 self.products.append(Product(weights, ca.vertcat(*operands), result))
                 values.append(ca.vertsplit(result))
             else:
-                values.append(
-                    (ca.SX.unary if len(args) == 1 else ca.SX.binary)(CODES[op], *operands)
-                )
+                values.append(applied(op, operands))
         return ca.vertcat(*(values[i] for i in layers.outputs))
 
     def scan(

@@ -8,7 +8,7 @@ import numpy as np
 
 from adversary.claim import Claim
 from adversary.errors import SearchError
-from adversary.evidence.proof import Proof, Prover, prove
+from adversary.evidence.proof import Proof, Prover
 from adversary.evidence.replay import Replay, replay_witness
 from adversary.evidence.verdict import judge
 from adversary.files.folder import Folder
@@ -18,14 +18,16 @@ from adversary.problem import Snapshot
 from adversary.result import Interrupted, Result
 from adversary.runs.driver import Findings, search
 from adversary.runs.narrowing import Narrowing
-from adversary.runs.stop import Stop
+from adversary.runs.stop import Hung, Stop
 from adversary.search.goal import Goal
 from adversary.search.schedule import DIVERGED
 from adversary.witness import Witness
 from controllers import InputError
-from controllers.certificates.base import Request
+from controllers.certificates.base import CHEAP, Request
 from controllers.loops.base import Loop
+from controllers.notice import announce
 
+_OVERRUN = 0.5  # seconds
 _STILL_WIDE = {
     True: "The time ran out before the gap closed. Raise --time-limit.",
     False: "The gap did not close, and neither side was improving. "
@@ -45,9 +47,9 @@ def search_and_judge(problem: Snapshot, claim: Claim, options: Options) -> Resul
                 data = {"gamma": claim.gamma, "witness": witness.to_dict()}
                 folder.write("witness.json", witness_text(problem, data, claim))
 
-        notes: list[str] = []
+        notes = _forewarned(problem.loop)
         if options.gap is None:
-            proof = prove(problem, claim, deadline=stop.halfway) if options.certify else Proof()
+            proof = _proof_in_time(problem, claim, stop) if options.certify else Proof()
             goal = Goal.of(problem.loop, _with_bias(claim, proof), options)
             stack.enter_context(stop.catching_interrupts())
             findings = search(problem, goal, options, stop, folder, keep)
@@ -80,6 +82,21 @@ def search_and_judge(problem: Snapshot, claim: Claim, options: Options) -> Resul
     if stop.interrupted:
         raise Interrupted(Result.of(judgement))
     return Result.of(judgement)
+
+
+def _forewarned(loop: Loop) -> list[str]:
+    advice = "No time limit shortens that; fewer states, models or substeps do."
+    text = announce("Preparing the many operations of this loop's step", loop.preparation, advice)
+    return [text] if text else []
+
+
+def _proof_in_time(problem: Snapshot, claim: Claim, stop: Stop) -> Proof:
+    """It gets the first half of the time. A step whose estimate was too low is broken off."""
+    prover = Prover(problem, claim, Request(claim.gamma, claim.limits, CHEAP, stop.halfway))
+    with contextlib.suppress(Hung), stop.breaking_in(stop.halfway + _OVERRUN):
+        while prover.advance():
+            pass
+    return prover.proof
 
 
 def _with_bias(claim: Claim, proof: Proof | None) -> Claim:
@@ -123,9 +140,13 @@ def _notes(
         notes.append("This is the exact worst case at this horizon, by dynamic programming.")
     if cost.sum() > DIVERGED:
         notes.append("The loop diverges along this witness, which ends before overflow.")
-    elif len(replay.witness.w) < goal.horizon and not quiet and not stop():
+    elif (steps := len(replay.witness.w)) < goal.horizon and not quiet:
+        hurried = replay.hurried or (findings.starts is None and stop())
         notes.append(
-            "The witness ends early: its next step overflows, is undefined or is undecidable."
+            f"The witness was cut short at {steps} of {goal.horizon} steps, as the time ran out. "
+            "Raise --time-limit, or shorten the horizon."
+            if hurried
+            else "The witness ends early: its next step overflows, is undefined or is undecidable."
         )
     if gamma is not None and goal.at_rest and not findings.exact and replay.objective(gamma) < 0:
         notes.append("No disturbance with J > 0 was found; this one has the largest gain found.")

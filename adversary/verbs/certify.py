@@ -1,6 +1,7 @@
 """`certify`."""
 
 import math
+from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
 
@@ -11,7 +12,7 @@ from adversary.files.problems import load_certificate
 from adversary.options import REFINING_TIME, Options, longest_horizon
 from adversary.problem import Problem, Snapshot
 from adversary.result import Interrupted, Result
-from adversary.runs.stop import Stop
+from adversary.runs.stop import Hung, Stop
 from adversary.verbs._searched import search_and_judge
 from controllers import Certificate, InputError, checks
 from controllers.certificates.base import CHEAP, Request
@@ -62,8 +63,14 @@ def certify(
     work = math.inf if refining or time_limit else CHEAP
     request = Request(wanted.gamma, claim.limits, work, stop.deadline, stop)
     prover, broken = Prover(snapshot, wanted, None if as_given else request), None
+
+    def advance() -> bool:
+        with suppress(Hung), stop.breaking_in(stop.overdue):
+            return prover.advance()
+        return False
+
     with stop.catching_interrupts():
-        while not broken and prover.advance():
+        while not broken and advance():
             if refining and broken is None and not prover.settled and stop.elapsed > _SLOW:
                 broken = _is_broken(snapshot, claim, stop)
     proof, advice = prover.proof, None

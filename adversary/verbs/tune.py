@@ -12,9 +12,9 @@ from adversary.errors import SearchError
 from adversary.options import Options, read_keywords
 from adversary.problem import Problem, Snapshot
 from adversary.result import Result
-from adversary.search.arena import arena_for
 from adversary.search.derivative_free import minimise
 from adversary.search.goal import Goal, padded
+from adversary.search.searcher import arena_for
 from adversary.verbs.gain import gain
 from controllers import InputError, checks
 from controllers.checks import Array

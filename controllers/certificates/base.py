@@ -16,6 +16,7 @@ from controllers.controller import Controller
 from controllers.errors import InputError
 from controllers.exclusive import exclusive
 from controllers.limits import Limits
+from controllers.loops.traced import TracedLoop
 from controllers.plant import Plant
 from controllers.trajectory import Trajectory
 
@@ -45,11 +46,18 @@ class Obstacle(NamedTuple):
     final: bool = False
 
 
+OUT_OF_WORK = Obstacle(
+    "The quick search for a certificate found none. `gain --gap 0.01`, or `certify` with a γ or a "
+    "time limit, goes further."
+)
+
+
 class GaveUp(Exception):
     """A search ran out of time or of work."""
 
 
 CHEAP = 2.5  # the work that a certificate may take by default
+UNROLLING = 2e-5  # seconds to read one scalar operation of a loop
 
 
 @dataclass
@@ -118,6 +126,16 @@ class Certificate(ABC):
     def applies(plant: Plant, controller: Controller) -> bool:
         """Whether this kind of certificate is made for this kind of loop."""
 
+    @staticmethod
+    def effort(plant: Plant, controller: Controller) -> float:
+        """About the seconds to the first certificate, from sizes, even where none applies."""
+        return 0.0
+
+    @classmethod
+    def out_of_reach(cls, plant: Plant, controller: Controller, work: float) -> Obstacle | None:
+        """Why a search with this much work is pointless, where sizes alone show that."""
+        return None
+
     @classmethod
     @abstractmethod
     def find(
@@ -168,6 +186,14 @@ class LimitedCertificate(Certificate):
     def __init__(self, gamma: float, energy: float | None, peak: float | None) -> None:
         super().__init__(gamma)
         self.limits = Limits(energy, peak)
+
+    @staticmethod
+    def effort(plant: Plant, controller: Controller) -> float:
+        return UNROLLING * TracedLoop.of(plant, controller).extent
+
+    @classmethod
+    def out_of_reach(cls, plant: Plant, controller: Controller, work: float) -> Obstacle | None:
+        return OUT_OF_WORK if cls.effort(plant, controller) > work else None
 
     @property
     def energy(self) -> float | None:

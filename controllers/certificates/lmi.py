@@ -38,6 +38,7 @@ from controllers.policies.adaptive import CertaintyEquivalent
 from controllers.trajectory import Trajectory
 
 MAX_ENTRIES = 200_000  # in all the inequalities together, for the search
+_SECONDS = 1e-4  # for each of them, on the low side
 
 
 class LMICertificate(Certificate):
@@ -70,6 +71,12 @@ class LMICertificate(Certificate):
             and np.array_equal(plant.B, controller.plant.B)
         )
 
+    @staticmethod
+    def effort(plant: Any, controller: Any) -> float:
+        if not LMICertificate.applies(plant, controller) or _entries(plant) > MAX_ENTRIES:
+            return 0.0
+        return _SECONDS * _entries(plant)
+
     def _check(self, plant: Any, controller: Any) -> Check:
         M, n = plant.n_models, plant.nx
         if self.P.shape != (M, M, n, n):
@@ -93,7 +100,7 @@ class LMICertificate(Certificate):
     def find(
         cls, plant: Any, controller: Any, gamma: float | None = None, deadline: float = math.inf
     ) -> "LMICertificate | None":
-        if plant.n_models**3 * (2 * plant.nx) ** 2 > MAX_ENTRIES:
+        if _entries(plant) > MAX_ENTRIES:
             return None
         for room in (1e-6, 1e-4, 1e-2):
             solution = solve_lmi(plant, controller, gamma, room, deadline)
@@ -106,7 +113,7 @@ class LMICertificate(Certificate):
 
     @classmethod
     def obstacle(cls, plant: Any, controller: Any) -> Obstacle | None:
-        if plant.n_models**3 * (2 * plant.nx) ** 2 <= MAX_ENTRIES:
+        if _entries(plant) <= MAX_ENTRIES:
             return None
         return Obstacle(
             f"The LMI for {plant.n_models} models of order {plant.nx} is past the search's size "
@@ -123,6 +130,10 @@ class LMICertificate(Certificate):
             f"{i},{j}": np.maximum(forms[i, j], forms[j, i]) + (r[:, i] + r[:, j]) / 2
             for i, j in combinations_with_replacement(range(len(self.P)), 2)
         }
+
+
+def _entries(plant: ModelSet) -> int:
+    return plant.n_models**3 * (2 * plant.nx) ** 2
 
 
 class _Terms:

@@ -16,7 +16,17 @@ from flint import arb, arb_mat, fmpq_mat
 
 from controllers import checks
 from controllers.certificates import bounded_real
-from controllers.certificates.base import Certificate, Check, Finding, GaveUp, Obstacle, Request
+from controllers.certificates.base import (
+    CHEAP,
+    OUT_OF_WORK,
+    UNROLLING,
+    Certificate,
+    Check,
+    Finding,
+    GaveUp,
+    Obstacle,
+    Request,
+)
 from controllers.checks import Array
 from controllers.controller import Controller
 from controllers.errors import InputError
@@ -38,6 +48,7 @@ from controllers.trajectory import Trajectory
 
 MAX_SIZE = 200  # states and disturbances together, for the search
 _QUICK_SIZE = 100  # where the work is limited
+_SECONDS = 3e-6  # times the cube of that size, on the low side
 _SPARE = 100  # times the error of a conversion
 
 
@@ -62,6 +73,20 @@ class RiccatiCertificate(Certificate):
     @staticmethod
     def applies(plant: Plant, controller: Controller) -> bool:
         return TracedLoop.of(plant, controller).linear is not None
+
+    @staticmethod
+    def effort(plant: Plant, controller: Controller) -> float:
+        loop, size = TracedLoop.of(plant, controller), _size(plant, controller)
+        if not loop.looks_linear:
+            return 0.0
+        return UNROLLING * loop.extent + _SECONDS * size**3 * (size <= MAX_SIZE)
+
+    @classmethod
+    def out_of_reach(cls, plant: Plant, controller: Controller, work: float) -> Obstacle | None:
+        loop, size = TracedLoop.of(plant, controller), _size(plant, controller)
+        if size <= _QUICK_SIZE or UNROLLING * loop.extent <= CHEAP or not loop.looks_linear:
+            return None
+        return _too_large(size) if size > MAX_SIZE else OUT_OF_WORK if work < math.inf else None
 
     def _check(self, plant: Plant, controller: Controller) -> Check:
         step = _step(plant, controller)
@@ -115,12 +140,7 @@ class RiccatiCertificate(Certificate):
         size = _size(plant, controller)
         if unstable := bounded_real.instability(_step(plant, controller), size <= MAX_SIZE):
             return unstable
-        if size > MAX_SIZE:
-            return Obstacle(
-                f"The loop has {size} states and disturbances, and the search for a Riccati "
-                f"certificate takes {MAX_SIZE}. Reduce the model, or give your own P."
-            )
-        return None
+        return _too_large(size) if size > MAX_SIZE else None
 
     def bias(self, plant: Plant, controller: Controller, x0: Array) -> float:
         step, s = _step(plant, controller), np.concatenate([x0, controller.z0])
@@ -147,6 +167,13 @@ class RiccatiCertificate(Certificate):
         if size > 1e100:  # a mode that the cost does not see has swamped these digits too
             return {}
         return {"s'Ps": np.array(values) + run.running_objective(self.gamma)}
+
+
+def _too_large(size: int) -> Obstacle:
+    return Obstacle(
+        f"The loop has {size} states and disturbances, and the search for a Riccati "
+        f"certificate takes {MAX_SIZE}. Reduce the model, or give your own P."
+    )
 
 
 def _size(plant: Plant, controller: Controller) -> int:

@@ -1,9 +1,11 @@
 """The kinds of certificate, and the search through those that a loop admits."""
 
+import time
 from collections.abc import Iterator
 from typing import Any
 
 from controllers.certificates.base import (
+    OUT_OF_WORK,
     Certificate,
     Finding,
     GaveUp,
@@ -21,24 +23,23 @@ from controllers.certificates.sector.certificate import SectorCertificate
 from controllers.controller import Controller
 from controllers.exclusive import exclusive
 from controllers.limits import Limits
+from controllers.notice import about, announce
 from controllers.plant import Plant
 
 _KINDS: tuple[type[Certificate], ...] = (  # the cheapest first
     LemmaCertificate,
     PiecewiseCertificate,
     LMICertificate,
-    RiccatiCertificate,
     FiniteCertificate,
+    RiccatiCertificate,
     GraphCertificate,
     SectorCertificate,
 )
 OUT_OF_TIME = Obstacle(
     "The search for a certificate ran out of time, or was interrupted. Raise --time-limit."
 )
-_OUT_OF_WORK = Obstacle(
-    "The quick search for a certificate found none. `gain --gap 0.01`, or `certify` with a γ or a "
-    "time limit, goes further."
-)
+_NO_TIME = "more than the time limit leaves for it. Raise --time-limit."
+_BRIEF = 0.5  # seconds: a shorter step is simply tried
 _BLACK_BOX = Obstacle(
     "No certificate can cover a black box. For an upper bound, write the loop as a Plant and a "
     "Controller."
@@ -62,7 +63,15 @@ def findings(plant: Any, controller: Any, request: Request) -> Iterator[Finding]
         # Without limits, sectors lose to any certificate that tells the modes apart.
         if kind is SectorCertificate and proven and request.limits == Limits():
             continue
-        if not (work if issubclass(kind, LimitedCertificate) else kind.applies(plant, controller)):
+        general = issubclass(kind, LimitedCertificate)
+        if general and not work:
+            continue
+        if obstacle := _unaffordable(kind, plant, controller, request):
+            yield Finding(obstacle=obstacle)
+            if kind.complete:
+                return
+            continue
+        if not (general or kind.applies(plant, controller)):
             continue
         own = Request(request.gamma, request.limits, work, request.deadline, request.interrupted)
         searches.append(_guarded(kind.improving(plant, controller, own), own))
@@ -75,6 +84,19 @@ def findings(plant: Any, controller: Any, request: Request) -> Iterator[Finding]
         yield from search
 
 
+def _unaffordable(
+    kind: type[Certificate], plant: Plant, controller: Controller, request: Request
+) -> Obstacle | None:
+    """Weigh a kind's first step before it is taken, and announce a long one."""
+    if obstacle := kind.out_of_reach(plant, controller, request.work):
+        return obstacle
+    what, seconds = f"Seeking a certificate of the kind {kind.kind}", kind.effort(plant, controller)
+    if seconds > max(request.deadline - time.monotonic(), _BRIEF):
+        return Obstacle(f"{what} takes about {about(seconds)}, {_NO_TIME}")
+    announce(what, seconds, "A time limit or --no-certify skips it.")
+    return None
+
+
 def _guarded(search: Iterator[Finding], request: Request) -> Iterator[Finding]:
     while True:
         try:
@@ -83,7 +105,7 @@ def _guarded(search: Iterator[Finding], request: Request) -> Iterator[Finding]:
         except GaveUp:
             finding = None
             if not request.stopped():
-                yield Finding(obstacle=_OUT_OF_WORK)
+                yield Finding(obstacle=OUT_OF_WORK)
         if finding is None:
             if request.stopped():
                 yield Finding(obstacle=OUT_OF_TIME)
@@ -93,7 +115,9 @@ def _guarded(search: Iterator[Finding], request: Request) -> Iterator[Finding]:
 
 def explanation(obstacles: list[Obstacle], gamma: float | None) -> Obstacle:
     """Why the findings held no certificate, and what to try."""
-    for decisive in (*(each for each in obstacles if each.final), OUT_OF_TIME, _OUT_OF_WORK):
+    finals = (each for each in obstacles if each.final)
+    skipped = (each for each in obstacles if each.text.endswith(_NO_TIME))
+    for decisive in (*finals, *skipped, OUT_OF_TIME, OUT_OF_WORK):
         if decisive in obstacles:
             return decisive
     if obstacles:

@@ -16,7 +16,7 @@ from numpy.typing import NDArray
 
 from controllers.checks import Array
 from controllers.graph.program import Program
-from controllers.graph.tape import CODES
+from controllers.graph.tape import applied
 
 _COMPARISONS = ("lt", "le", "eq", "ne")
 _LOGIC = ("not", "and", "or")
@@ -99,7 +99,7 @@ class _Pass:
             if op == "const":
                 result = ca.SX(value)
             elif self._constant.issuperset(args):
-                result = _plain(op, operands)
+                result = applied(op, operands)
             elif op in RISKY and live is not None:
                 result = _guarded(op, operands, live[i])
             else:
@@ -134,9 +134,9 @@ class _Pass:
     def _apply(self, i: int, op: str, args: tuple[int, ...], operands: list[Any]) -> Any:
         a, b = operands[0], operands[-1]
         if op in _COMPARISONS:
-            return _plain(op, [self._side(i, *args), ca.SX(0)])
+            return applied(op, [self._side(i, *args), ca.SX(0)])
         if op in _LOGIC:
-            return _plain(op, [self._side(i, arg) for arg in args])
+            return applied(op, [self._side(i, arg) for arg in args])
         if op == "if_else_zero":
             taken = self._side(i, args[0]) != 0
             self.takes[i] = (ca.SX(1), taken)
@@ -157,7 +157,7 @@ class _Pass:
         if op == "fmod":
             cell = self._switch(i, ("cell", i), a / b, True)
             return a - b * (cell + (cell < 0))
-        return _plain(op, operands)
+        return applied(op, operands)
 
     def liveness(self) -> list[Any]:
         """For each node, a condition on the modes under which an output depends on it."""
@@ -176,14 +176,10 @@ class _Pass:
         return live
 
 
-def _plain(op: str, operands: list[Any]) -> Any:
-    return (ca.SX.unary if len(operands) == 1 else ca.SX.binary)(CODES[op], *operands)
-
-
 def _guarded(op: str, operands: list[Any], live: Any) -> Any:
     """A smooth operation whose derivative is finite at 0 and in an unused branch."""
     harmless = 2.0 if op == "acosh" else 0.5
     safe = [a if a.is_constant() else ca.if_else(live, a, harmless) for a in operands]
     if op in ("sqrt", "pow", "hypot"):
         safe[0] = safe[0] + _TINY
-    return _plain(op, safe)
+    return applied(op, safe)

@@ -23,6 +23,7 @@ ENTRY = -1  # of a product's result
 _NAMES = {code: name for name, code in CODES.items()} | {ca.OP_CONSTPOW: "pow"}
 _NAMES |= dict.fromkeys([ca.OP_ASSIGN, ca.OP_LIFT, ca.OP_PRINTME], "same")
 _TWO = [ca.OP_CONSTPOW, *(CODES[name] for name in _BINARY)]
+_MANY = 30_000  # instructions
 _CHECKED = 8  # instructions, against CasADi's public interface
 
 Indices = NDArray[np.intp]
@@ -81,27 +82,44 @@ class Tape(NamedTuple):
                 raise InputError(f"CasADi operation {op} is not supported; use a black box.")
 
 
+def applied(op: str, operands: list[Any]) -> Any:
+    """An operation on symbols."""
+    return (ca.SX.unary if len(operands) == 1 else ca.SX.binary)(CODES[op], *operands)
+
+
 def records(function: ca.Function) -> tuple[np.ndarray, dict[int, tuple[ca.Function, range]]]:
     """A row (operation, target, source, source) for each instruction, and the calls.
 
     A call becomes one row for each operand, one for itself, and one for each entry that is used.
     """
-    if not function.find_functions(0) and (rows := _in_bulk(function)) is not None:
-        return rows, {}
-    packed: list[bytes] = []
-    calls, nodes = {}, None
-    for k in range(function.n_instructions()):
-        if function.instruction_id(k) != ca.OP_CALL:
-            packed.append(_record(function, k))
-            continue
-        nodes = function.instructions_sx() if nodes is None else nodes
+    count, called = function.n_instructions(), callees(function)
+    # Serialising also spells out the matrices of any calls.
+    rows = _in_bulk(function) if count > (_MANY if called else 4 * _CHECKED) else None
+    if rows is None:
+        packed = b"".join(_record(function, k) for k in range(count))
+        rows = np.frombuffer(packed, np.int32).reshape(-1, 4)
+    pieces, calls, done, length = [], {}, 0, 0
+    for k, callee in called.items():
         sources, targets = function.instruction_input(k), function.instruction_output(k)
-        packed += [struct.pack("=4i", ca.OP_ASSIGN, -1, source, source) for source in sources]
-        here = len(packed)
-        calls[here] = nodes[k].which_function(), range(here - len(sources), here)
-        packed.append(struct.pack("=4i", ca.OP_CALL, -1, -1, -1))
-        packed += [struct.pack("=4i", ENTRY, t, here, i) for i, t in enumerate(targets) if t >= 0]
-    return np.frombuffer(b"".join(packed), np.int32).reshape(-1, 4), calls
+        here = length + k - done + len(sources)
+        calls[here] = callee, range(here - len(sources), here)
+        spelled = [(ca.OP_ASSIGN, -1, source, source) for source in sources]
+        spelled.append((ca.OP_CALL, -1, -1, -1))
+        spelled += [(ENTRY, slot, here, row) for row, slot in enumerate(targets) if slot >= 0]
+        pieces += [rows[done:k], np.array(spelled, dtype=np.int32)]
+        done, length = k + 1, length + k - done + len(spelled)
+    return np.concatenate([*pieces, rows[done:]]), calls
+
+
+def callees(function: ca.Function) -> dict[int, ca.Function]:
+    """The instructions that call a Function, with that Function."""
+    if not function.find_functions(0):
+        return {}
+    nodes, codes = (
+        function.instructions_sx(),
+        map(function.instruction_id, range(function.n_instructions())),
+    )
+    return {k: nodes[k].which_function() for k, op in enumerate(codes) if op == ca.OP_CALL}
 
 
 def constants(rows: np.ndarray) -> NDArray[np.float64]:
@@ -110,8 +128,9 @@ def constants(rows: np.ndarray) -> NDArray[np.float64]:
 
 
 def _record(function: ca.Function, k: int) -> bytes:
-    op, sources = function.instruction_id(k), function.instruction_input(k)
-    target, *position = function.instruction_output(k)
+    if (op := function.instruction_id(k)) == ca.OP_CALL:
+        return struct.pack("=4i", op, 0, 0, 0)
+    sources, (target, *position) = function.instruction_input(k), function.instruction_output(k)
     if op == ca.OP_CONST:
         return struct.pack("=2id", op, target, function.instruction_constant(k))
     return struct.pack("=4i", op, target, sources[0], (*sources, *position)[-1])
@@ -123,17 +142,15 @@ def _in_bulk(function: ca.Function) -> np.ndarray | None:
     That layout is CasADi's own affair. So the rows must match the public interface at both ends
     and between, or else this gives None and they are read one by one.
     """
-    count = function.n_instructions()
-    if count < 4 * _CHECKED:
-        return None
+    count, text = function.n_instructions(), function.serialize()
     head = b"".join(_record(function, k) for k in range(4))
-    text = function.serialize()
     first = text.rfind("".join(chr(97 + byte % 16) + chr(97 + byte // 16) for byte in head))
     if not 0 <= first <= len(text) - 32 * count:
         return None
     letters = np.frombuffer(text[first : first + 32 * count].encode(), np.uint8) - 97
     rows = (letters[::2] | letters[1::2] << 4).view(np.int32).reshape(count, 4)
     checked = np.linspace(4, count - 1, _CHECKED).astype(int).tolist()
+    rows[rows[:, 0] == ca.OP_CALL, 1:] = 0
     return rows if all(rows[k].tobytes() == _record(function, k) for k in checked) else None
 
 

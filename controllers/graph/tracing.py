@@ -11,7 +11,7 @@ import numpy as np
 from controllers.errors import InputError
 from controllers.exclusive import LOCK, quietly
 from controllers.graph.products import LARGE, product, retraced, weights_in, worth_keeping
-from controllers.graph.tape import constants, records
+from controllers.graph.tape import CODES, Tape, applied, constants, records
 
 _DIGIT = 50  # bits
 BLACK_BOX_HINT = "Code that CasADi cannot trace can run as a BlackBoxController or BlackBoxPlant."
@@ -165,6 +165,28 @@ def times(coefficients: np.ndarray, vector: ca.SX) -> ca.SX:
     for i, j in np.argwhere(longer).tolist():
         result[i] += _fraction(matrix[i, j], vector) * vector[j]
     return result
+
+
+def unrolled(function: ca.Function) -> ca.Function:
+    """The Function as it would be had no matrix been kept whole."""
+    if not function.find_functions(0):
+        return function
+    inputs, outputs = function.sx_in(), [ca.SX(0)] * function.nnz_out()
+    flat, work = ca.vertsplit(ca.vertcat(*inputs)), dict[int, Any]()
+    with literal():
+        for key, op, operands, value in Tape.of(function).steps():
+            args = [work[operand] for operand in operands]
+            if op in CODES:
+                work[key] = applied(op, args)
+            elif op == "product":
+                work[key] = ca.vertsplit(ca.densify(ca.mtimes(value.written, ca.vertcat(*args))))
+            elif op == "output":
+                outputs[value] = args[0]
+            elif op in ("input", "entry"):
+                work[key] = (args[0] if args else flat)[value]
+            else:
+                work[key] = args[0] if args else ca.SX(value)
+        return ca.Function("unrolled", inputs, [ca.vertcat(*outputs)])
 
 
 def pick(index: ca.SX, options: list[Any]) -> ca.SX:

@@ -19,12 +19,14 @@ Family = Literal["continuous", "switching", "black box", "finite"]
 class Run(NamedTuple):
     """A run up to its last good step, if it has one, and a ball around each stage cost.
 
-    `failure` names the exception or NaN that cut a black box short.
+    `failure` names the exception or NaN that cut a black box short. `hurried` means that
+    the run ends early because the time ran out.
     """
 
     trajectory: Trajectory | None
     costs: list[arb]
     failure: str | None = None
+    hurried: bool = False
 
 
 class Loop(ABC):
@@ -45,6 +47,11 @@ class Loop(ABC):
     @abstractmethod
     def family(self) -> Family:
         """The kind of loop, by which the search picks its methods."""
+
+    @property
+    def preparation(self) -> float:
+        """About the seconds before a search has its first witness, which nothing can cut short."""
+        return 0.0
 
     @property
     def degrees(self) -> list[float] | None:
@@ -68,6 +75,10 @@ class Loop(ABC):
     @abstractmethod
     def structure(self) -> Any:
         """JSON data that tells this loop from others, or None if nothing shows its inside."""
+
+    def unrolled_structure(self) -> Any:
+        """`structure` as release 0.1.0 gave it, which takes time for each weight of a matrix."""
+        return self.structure()
 
     def caveats(self, run: Trajectory | None = None) -> list[str]:
         """What a result must say of how this loop was made, given the run that it shows."""

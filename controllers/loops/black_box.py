@@ -56,7 +56,15 @@ class BlackBoxLoop(Loop):
     def replay(
         self, x0: Array, model: int | None, w: Array, stopped: Callable[[], bool] | None = None
     ) -> Run:
-        (run, failure), (again, _) = (self.run(x0, model, w) for _ in range(2))
+        run, failure = self.run(x0, model, w)
+        self.require_repeat(run, x0, model, w)
+        return run_of(run, failure)
+
+    def require_repeat(
+        self, run: Trajectory | None, x0: Array, model: int | None, w: Array
+    ) -> None:
+        """Run w again, and refuse a box that does not give this run."""
+        again = self.run(x0, model, w)[0]
         first, second = (np.zeros(0) if each is None else each.cost for each in (run, again))
         if first.shape != second.shape or not np.allclose(first, second, 0, 1e-10 * first.sum()):
             raise InputError(
@@ -64,10 +72,14 @@ class BlackBoxLoop(Loop):
                 "no witness could be replayed. Seed its random numbers, and reset all of its state "
                 "(solver warm starts too) at the start of each run."
             )
-        return Run(run, [arb(cost) for cost in first.tolist()], failure)
 
     def structure(self) -> None:
         return None
+
+
+def run_of(run: Trajectory | None, failure: str | None) -> Run:
+    """A black box's costs are taken as exact."""
+    return Run(run, [] if run is None else [arb(cost) for cost in run.cost.tolist()], failure)
 
 
 class SimulatedLoop(BlackBoxLoop):

@@ -34,13 +34,18 @@ class _Patience:
 
 def enclose(
     programs: Iterator[Program], start: Array, nx: int, w: Array, stopped: Callable[[], bool] | None
-) -> tuple[list[list[float]], list[arb]]:
-    """Each step's outputs, rounded, and its cost, from the first program that gets to the end."""
+) -> tuple[list[list[float]], list[arb], bool]:
+    """Each step's outputs, rounded, and its cost, from the first program that gets to the end.
+
+    The last value tells whether the time ran out first.
+    """
     patience, inputs = _Patience(stopped), [*w.tolist(), [0.0] * w.shape[1]]
     best = _Steps([], [], False)
-    while not best.finished and not patience.over() and (program := next(programs, None)):
+    for program in programs:
         best = max(_tight(program, start.tolist(), nx, inputs, patience), best, key=_length)
-    return best.rows, best.costs
+        if best.finished or patience.over():
+            break
+    return best.rows, best.costs, not best.finished and patience.over()
 
 
 def _tight(
@@ -94,7 +99,7 @@ def _run(
     costs: list[arb] = []
     total, size = 0.0, len(start)
     for w in inputs:
-        if patience.over():
+        if patience.over() and len(rows) > 1:  # one step of w is the least that shows anything
             return _Steps(rows, costs, False)
         try:
             outputs = evaluate(state + [evaluate.number(value) for value in w])

@@ -22,14 +22,16 @@ from controllers.graph.products import weights_in
 from controllers.graph.program import Program
 from controllers.graph.rigorous import Evaluator, is_rational
 from controllers.graph.sorts import sorts
-from controllers.graph.tape import records
-from controllers.graph.tracing import literal, unfolded
+from controllers.graph.tape import callees
+from controllers.graph.tracing import literal, unfolded, unrolled
 from controllers.loops.base import Family, Loop, Run
 from controllers.loops.enclosure import enclose
+from controllers.notice import announce
 from controllers.plant import Plant
 from controllers.trajectory import Trajectory
 
 _LAYERED = 800  # instructions
+_READING, _PER_NODE, _PER_WEIGHT = 5e-6, 8e-5, 3e-7  # seconds
 _UNROLLED = 100_000  # instructions, which take about a second to read
 
 
@@ -92,20 +94,28 @@ class TracedLoop(Loop):
     @cached_property
     def layers(self) -> Program:
         """The step with its matrices as products, where it is large enough to gain by that."""
+        announce("Reading this loop's step", _READING * self.function.n_instructions())
         return self.program if self.extent < _LAYERED else Program.of(self.function, layers=True)
 
     @cached_property
     def extent(self) -> int:
         """About how many instructions the step has once every matrix is unrolled."""
-        if not self.function.find_functions(0):
-            return int(self.function.n_instructions())
-        rows, calls = records(self.function)
-        return len(rows) + 3 * sum(weights_in(callee) or 0 for callee, _ in calls.values())
+        weights = sum(weights_in(callee) or 0 for callee in callees(self.function).values())
+        return int(self.function.n_instructions()) + 3 * weights
+
+    @property
+    def preparation(self) -> float:
+        return _PER_NODE * len(self.layers.nodes) + _PER_WEIGHT * self.layers.weights
+
+    @cached_property
+    def looks_linear(self) -> bool:
+        """A quick test, which every linear loop passes."""
+        return may_be_linear(self.layers)
 
     @cached_property
     def linear(self) -> LinearStep | None:
         """Its exact matrices, if it is linear with a quadratic cost, however it was written."""
-        return LinearStep.of(self.program, self.size) if may_be_linear(self.layers) else None
+        return LinearStep.of(self.program, self.size) if self.looks_linear else None
 
     @cached_property
     def shifted(self) -> Program:
@@ -136,7 +146,10 @@ class TracedLoop(Loop):
         """Its locations and moves from rest. Raises NotQuadratic or TooLarge where it has none."""
         if self._automaton is None:
             sorts(self.shifted, self.size + self.nu)
-            firsts = [self.first_step(np.zeros(self.nx), model) for model in range(self.n_models)]
+            firsts = []
+            for model in range(self.n_models):
+                watch(0)
+                firsts.append(self.first_step(np.zeros(self.nx), model))
             if None in firsts:
                 raise NotQuadratic("a first step that is not rational")
             self._automaton = Automaton(self.shifted, [f[0] for f in firsts if f], watch)
@@ -155,14 +168,16 @@ class TracedLoop(Loop):
         self, x0: Array, model: int | None, w: Array, stopped: Callable[[], bool] | None = None
     ) -> Run:
         start = self.state(x0, model)
-        rows, costs = enclose(self._programs(), start, self.nx, w, stopped)
+        rows, costs, hurried = enclose(self._programs(), start, self.nx, w, stopped)
         if not rows:
             return Run(None, [])
         table = np.array(rows)
         states = np.vstack([start, table[:, : self.size]])
         cost, y, u = np.split(table[:, self.size :], [1, 1 + self.ny], axis=1)
         x, z = states[:-1, : self.nx], states[:, self.nx : self.nx + self.z0.size]
-        return Run(Trajectory(w[: len(rows) - 1], x, y, u, z, cost[:, 0], model), costs)
+        return Run(
+            Trajectory(w[: len(rows) - 1], x, y, u, z, cost[:, 0], model), costs, None, hurried
+        )
 
     def _programs(self) -> Iterator[Program]:
         """Scalars decide more than layers do: infinities, unused NaNs, and ties in fractions."""
@@ -172,6 +187,10 @@ class TracedLoop(Loop):
 
     def structure(self) -> Any:
         return self._structure
+
+    def unrolled_structure(self) -> Any:
+        program = Program.of(unrolled(self.function), all_finite=True)
+        return [program.nodes, program.outputs, self.z0.tolist()]
 
     @cached_property
     def _structure(self) -> Any:

@@ -47,11 +47,10 @@ class FinitePlant(Plant):
 
     def _next(self, x: ca.SX, u: ca.SX, w: ca.SX) -> ca.SX:
         k = sum(ca.if_else(w == value, k, 0) for k, value in enumerate(self.disturbances.tolist()))
-        table = self.transitions.tolist()
-        return pick(x, [pick(u, [pick(k, row) for row in rows]) for rows in table])
+        return _looked_up(self.transitions, [x, u, k])
 
     def _trace_cost(self, output: Any, x: ca.SX, u: ca.SX) -> ca.SX:
-        return pick(x, [pick(u, row) for row in self.costs.tolist()])
+        return _looked_up(self.costs, [x, u])
 
     def check_run(self, x0: Array, w: Array, u: Array) -> None:
         """Refuse a state, disturbance or control that the tables do not list."""
@@ -61,6 +60,14 @@ class FinitePlant(Plant):
             raise InputError(
                 f"This finite plant takes only the disturbances {self.disturbances.tolist()}."
             )
+
+
+def _looked_up(table: np.ndarray, places: list[ca.SX]) -> ca.SX:
+    """An entry of a table. Each index picks for all earlier ones at once."""
+    entries = ca.SX(ca.DM(table.ravel().astype(float)))
+    for place, size in zip(places[::-1], table.shape[::-1], strict=True):
+        entries = pick(place, ca.horzsplit(ca.reshape(entries, size, -1).T))
+    return entries
 
 
 def indices(name: str, value: Any, limit: int) -> NDArray[np.int64]:

@@ -11,7 +11,10 @@ from controllers.checks import Array
 from controllers.errors import InputError
 from controllers.graph.tracing import function, pick, times
 from controllers.hypotheses import Hypotheses, Link
+from controllers.notice import announce
 from controllers.plant import Plant
+
+_PER_WEIGHT, _PER_STATE = 1e-6, 2e-4  # seconds
 
 
 class ModelSet(Plant):
@@ -28,6 +31,10 @@ class ModelSet(Plant):
         m = checks.matrix("B[0]", B[0], rows=n).shape[1]
         self.A: list[Array] = [checks.matrix(f"A[{i}]", a, n, n) for i, a in enumerate(A)]
         self.B: list[Array] = [checks.matrix(f"B[{i}]", b, n, m) for i, b in enumerate(B)]
+        seconds = self.n_models * n * (_PER_WEIGHT * (n + m) + _PER_STATE)
+        announce(
+            f"Tracing {self.n_models} models of order {n}, and a controller for them,", seconds
+        )
         super().__init__(self.predictions, None, n, m, n, Q=Q, R=R)
         self.hypotheses = _Models(self.snapshot())
 

@@ -1,13 +1,10 @@
-"""The benchmark's loops. Every contestant gets each with the same limits and no tuning."""
+"""The small loops."""
 
-from collections.abc import Callable
-from dataclasses import dataclass, field
-from functools import partial
-from typing import Any
+from functools import cache, partial
 
 import casadi as ca
 import numpy as np
-from scipy.linalg import expm, solve_discrete_are
+from scipy.linalg import expm
 
 from adversary import Problem, load
 from controllers import (
@@ -19,22 +16,7 @@ from controllers import (
     SampledPlant,
     StateSpace,
 )
-
-
-@dataclass(frozen=True)
-class Case:
-    """The objective is the gain, or J if `gamma` is given. `truth` is the known maximum."""
-
-    build: Callable[[], Problem]
-    horizon: int
-    gamma: float | None = None
-    limits: dict[str, Any] = field(default_factory=dict)
-    truth: Callable[[], float] | None = None
-
-
-def _lqr(A: np.ndarray, B: np.ndarray) -> np.ndarray:
-    P = solve_discrete_are(A, B, np.eye(len(A)), np.eye(B.shape[1]))
-    return np.linalg.solve(np.eye(B.shape[1]) + B.T @ P @ B, B.T @ P @ A)
+from studies.benchmark.case import Case, Equations, linear, lqr
 
 
 def four_models() -> Problem:
@@ -43,7 +25,7 @@ def four_models() -> Problem:
     B = [np.array([[0.5 * sign], [sign]]) for sign in (1, -1, 1, -1)]
     plant = ModelSet(A, B)
     return Problem(
-        plant, CertaintyEquivalent(plant, [_lqr(a, b) for a, b in zip(A, B, strict=True)])
+        plant, CertaintyEquivalent(plant, [lqr(a, b) for a, b in zip(A, B, strict=True)])
     )
 
 
@@ -58,12 +40,18 @@ def _chain_matrices() -> tuple[np.ndarray, ...]:
     )
     rates[[10, 14, 19], [20, 21, 22]] = 1
     A, B, G = np.split(expm(0.5 * rates)[:20], [20, 21], axis=1)
-    return A, B, G, _lqr(A, B)
+    return A, B, G, lqr(A, B)
 
 
 def chain() -> Problem:
     A, B, G, K = _chain_matrices()
     return Problem(LinearPlant(A, B, G), StateSpace(D=-K))
+
+
+@cache
+def _chain_equations() -> Equations:
+    A, B, G, K = _chain_matrices()
+    return linear(A, B, G, lambda m, z, x: (m.constant(-K) @ x, z))
 
 
 def _chain_gain(horizon: int) -> float:
@@ -140,7 +128,7 @@ CASES = {
     "pendulum": Case(partial(load, "pendulum"), 20),
     "two-models": Case(partial(load, "double-integrator"), 20),
     "four-models": Case(four_models, 20),
-    "linear-20": Case(chain, 100, truth=partial(_chain_gain, 100)),
+    "linear-20": Case(chain, 100, truth=partial(_chain_gain, 100), equations=_chain_equations),
     "windup": Case(windup, 60, 1.0, {"peak": 1.3}),
     "relay": Case(relay, 40, 1.0, {"energy": 2.0}),
     "friction": Case(friction, 50, 0.5, {"energy": 12.0, "peak": 0.8}),

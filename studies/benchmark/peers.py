@@ -2,93 +2,27 @@
 
 import itertools
 import math
-import shutil
 import time
-from collections.abc import Callable
 from typing import Any
 
 import casadi as ca
 import cma
 import numpy as np
 
-from adversary import Problem, Witness
-from studies.benchmark.loops import Case
+from studies.benchmark.task import OutOfTime, Task
 
-Report = Callable[[float, Witness], None]
-
-
-class OutOfTime(Exception):
-    """Ends a peer's run."""
-
-
-class Task:
-    """A case as a peer sees it: a batched objective that keeps w within the limits."""
-
-    def __init__(self, case: Case, problem: Problem, deadline: float, report: Report) -> None:
-        self.case, self.deadline, self.report, self.best = case, deadline, report, -math.inf
-        self.step, plant = problem.step_function(), problem.plant
-        y0 = case.limits.get("y0")
-        states = [np.zeros(plant.nx)] if y0 is None else plant.states_measuring(y0)
-        self.origins = [(x0, model) for x0 in states for model in range(plant.n_models)]
-        self.problem, self.shape = problem, (case.horizon, plant.nw)
-        self.size = case.horizon * plant.nw
-        self.peak, self.energy = (case.limits.get(name, math.inf) for name in ("peak", "energy"))
-        # The size of one entry of a typical w.
-        self.scale = min(
-            self.peak,
-            2 * math.sqrt(self.energy / self.size),
-            1.0 if self.peak == math.inf else math.inf,
-        )
-        state, w = ca.MX.sym("state", self.step.numel_in(0)), ca.MX.sym("w", self.size)
-        inputs = ca.horzcat(ca.reshape(w, plant.nw, -1), ca.DM.zeros(plant.nw))
-        costs = self.step.mapaccum(case.horizon + 1)(state, inputs)[1]
-        self.graph = ca.Function("cost", [state, w], [ca.sum2(costs)])
-        self._use(self.graph)
-
-    def _use(self, function: ca.Function) -> None:
-        self._function, (self._buffer, self._evaluate) = function, function.buffer()
-
-    def compile(self) -> None:
-        """Compile the simulation to C, as the adversary does, if there is a compiler."""
-        if shutil.which("gcc"):
-            options = {"jit": True, "compiler": "shell", "jit_options": {"flags": ["-O1"]}}
-            arguments = self.graph.mx_in()
-            self._use(ca.Function("compiled", arguments, [self.graph(*arguments)], options))
-
-    def state(self, origin: int) -> np.ndarray:
-        return self.problem.initial_state(*self.origins[origin])
-
-    def values(self, points: Any, origin: int) -> np.ndarray:
-        """The gain or J of each point, after clipping and scaling it into the limits."""
-        if time.perf_counter() > self.deadline:
-            raise OutOfTime
-        w = np.clip(np.atleast_2d(points), -self.peak, self.peak)
-        energy = np.maximum(np.einsum("bi,bi->b", w, w), 1e-300)
-        shrink = np.minimum(self.energy * (1 - 1e-12) / energy, 1)
-        w, energy, cost = w * np.sqrt(shrink)[:, None], energy * shrink, np.zeros((len(w), 1))
-        state = self.state(origin)
-        self._buffer.set_arg(0, state.data)
-        for row, total in zip(w, cost, strict=True):
-            self._buffer.set_arg(1, row.data)
-            self._buffer.set_res(0, total.data)
-            self._evaluate()
-        gamma = self.case.gamma
-        values = np.sqrt(cost[:, 0] / energy) if gamma is None else cost[:, 0] - gamma**2 * energy
-        values[~np.isfinite(values)] = -1e30
-        if values.max() > self.best:
-            self.best, (x0, model) = values.max(), self.origins[origin]
-            self.report(self.best, Witness(x0, model, w[values.argmax()].reshape(self.shape)))
-        return values
-
-    def guess(self, rng: np.random.Generator) -> np.ndarray:
-        return np.clip(rng.normal(0, self.scale / 2, self.size), -self.peak, self.peak)
+_SPARSE = 2500  # states × steps
 
 
 def ipopt(task: Task, seed: int) -> None:
-    """Random starts, alternating quasi-Newton single shooting and exact multiple shooting."""
+    """Random starts, alternating quasi-Newton single shooting and exact multiple shooting.
+
+    On a large loop, the latter would not be built within the time, so it is left out.
+    """
     rng, solvers = np.random.default_rng(seed), {}
+    small = task.step.numel_in(0) * task.case.horizon <= _SPARSE and not task.step.find_functions()
     for count in itertools.count():
-        multiple, origin = count % 2, count // 2 % len(task.origins)
+        multiple, origin = count % 2 * small, count // 2 % len(task.origins)
         if multiple not in solvers:
             solvers[multiple] = _shooting(task, bool(multiple))
         solver, states_of = solvers[multiple]

@@ -7,73 +7,106 @@ import subprocess
 import sys
 import tempfile
 import time
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 import adversary
-from studies.benchmark.loops import CASES, Case
+from studies.benchmark import mpc
+from studies.benchmark.case import Case
+from studies.benchmark.sets import CASES, OURS
+from studies.benchmark.task import OutOfTime, Task
 
-OURS = "adversary"
-CONTESTANTS = [OURS, "ipopt", "cma", "psy-taliro"]
+_XLA = "--xla_cpu_multi_thread_eigen=false intra_op_parallelism_threads=1"
+_REPLAYING = 0.05  # seconds for one replay, past which only the last find gets one
 Find = tuple[float, float, adversary.Witness]  # seconds, the contestant's own value, witness
+
+
+def environment(cache: str) -> dict[str, str]:
+    """One thread for every library, and this folder as the compiler's cache."""
+    threads = dict.fromkeys(["OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS"], "1") | {"XLA_FLAGS": _XLA}
+    paths = {"XDG_CACHE_HOME": cache, "PYTHONPATH": str(Path(__file__).parents[2])}
+    return dict(os.environ) | threads | paths
 
 
 def run(spec: dict[str, Any], core: int | None) -> dict[str, Any]:
     """Run the trial that `spec` describes, with an empty compiler cache."""
+    command = [sys.executable, "-m", "studies.benchmark.trial", json.dumps(spec | {"core": core})]
     with tempfile.TemporaryDirectory() as folder:
-        threads = dict.fromkeys(["OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS"], "1")
-        paths = {"XDG_CACHE_HOME": folder, "PYTHONPATH": str(Path(__file__).parents[2])}
-        command = [
-            sys.executable,
-            "-m",
-            "studies.benchmark.trial",
-            json.dumps(spec | {"core": core}),
-        ]
         done = subprocess.run(
-            command, cwd=folder, env=os.environ | threads | paths, capture_output=True, text=True
+            command, cwd=folder, env=environment(folder), capture_output=True, text=True
         )
     if done.returncode:
         raise RuntimeError(f"The trial {spec} failed:\n{done.stderr[-2000:]}")
     return spec | json.loads(done.stdout.splitlines()[-1])
 
 
+def _peer(name: str) -> Callable[[Any, int], None]:
+    if name == "jax":
+        from studies.benchmark.jax_peer import jax_lbfgs
+
+        return jax_lbfgs
+    from studies.benchmark.peers import PEERS
+
+    if name == "psy-taliro":
+        import staliro  # noqa: F401
+    return PEERS.get(name, mpc.square_waves)
+
+
 def _trial(
-    loop: str, contestant: str, seed: int, seconds: float | None, core: int | None, **options: Any
+    loop: str, contestant: str, seed: int, budget: float | None, core: int | None, **options: Any
 ) -> dict[str, Any]:
+    """The budget and the curve are in seconds, or for the MPC in runs.
+
+    `plain` runs `gain` with no option at all.
+    """
     if core is not None:
         os.sched_setaffinity(0, {core})
-    # Imports are outside the clock for everyone. Building the loop, solvers and C code is inside.
+    # Imports and a large loop's numbers come before the clock. Graphs, solvers and code are on it.
     gain, falsify, case = adversary.gain, adversary.falsify, CASES[loop]
-    if contestant != OURS:
-        from studies.benchmark import peers
-    if contestant == "psy-taliro":
-        import staliro  # noqa: F401
+    peer, counted = None if contestant == OURS else _peer(contestant), case is mpc.MPC
+    if case.equations is not None:
+        case.equations()
     finds: list[Find] = []
     began = time.perf_counter()
 
+    def spent() -> float:
+        return mpc.Predictive.runs if counted else time.perf_counter() - began
+
     def report(value: float | None, witness: adversary.Witness | None) -> None:
         if witness is not None and value is not None and (not finds or value > finds[-1][1]):
-            finds.append((time.perf_counter() - began, value, witness))
+            finds.append((spent(), value, witness))
 
-    problem = case.build()
-    if contestant == OURS:
+    if options.get("plain"):
+        gain(case.build())
+    elif peer is None:
         options = {
             "horizon": case.horizon,
             "seed": seed,
-            "time_limit": seconds,
+            "runs" if counted else "time_limit": budget,
+            "certify": False,
+            "progress": lambda now: report(now.value, now.witness),
             **case.limits,
             **options,
         }
-        options |= {"certify": False, "progress": lambda now: report(now.value, now.witness)}
+        problem = case.build()
         gain(problem, **options) if case.gamma is None else falsify(problem, case.gamma, **options)
     else:
-        with contextlib.suppress(peers.OutOfTime), np.errstate(all="ignore"):
-            peers.PEERS[contestant](peers.Task(case, problem, began + (seconds or 0), report), seed)
-    elapsed, memory = time.perf_counter() - began, _peak_megabytes()
-    in_time = [find for find in finds if seconds is None or find[0] <= seconds]
-    return {"elapsed": elapsed, "memory": memory, "curve": _replayed(case, problem, in_time)}
+        with contextlib.suppress(OutOfTime), np.errstate(all="ignore"):
+            end = budget or 0
+            peer(
+                mpc.CountedTask(report, int(end)) if counted else Task(case, began + end, report),
+                seed,
+            )
+    figures = {
+        "elapsed": time.perf_counter() - began,
+        "spent": spent(),
+        "memory": _peak_megabytes(),
+    }
+    in_time = [find for find in finds if budget is None or find[0] <= budget]
+    return figures | {"curve": _replayed(case, in_time)}
 
 
 def _peak_megabytes() -> float:
@@ -85,10 +118,28 @@ def _peak_megabytes() -> float:
     return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 2**20
 
 
-def _replayed(
-    case: Case, problem: adversary.Problem, finds: list[Find]
-) -> list[tuple[float, float]]:
-    """(seconds, best rigorously replayed value), from a sample of the finds that keeps the last."""
+def _replayed(case: Case, finds: list[Find]) -> list[tuple[float, float]]:
+    """(seconds, best replayed value), from a sample of the finds that keeps the last.
+
+    Where a replay is slow and confirms the last find, the others keep the contestant's own values.
+    """
+    if not finds:
+        return []
+    problem = case.build()
+
+    def value_of(witness: adversary.Witness) -> float:
+        peak, energy = (case.limits.get(name, np.inf) for name in ("peak", "energy"))
+        if np.abs(witness.w).max() > peak or np.sum(witness.w**2) > energy:
+            raise RuntimeError("A witness breaks the limits.")
+        result = adversary.simulate(
+            problem, witness.w, x0=witness.x0, model=witness.model, gamma=case.gamma, certify=False
+        )
+        value = result.gain_lower if case.gamma is None else result.objective
+        return -np.inf if value is None else value
+
+    began, last = time.perf_counter(), value_of(finds[-1][2])
+    if time.perf_counter() - began > _REPLAYING and np.isclose(last, finds[-1][1], 1e-9, 0):
+        return [find[:2] for find in finds]
     if len(finds) > 60:
         times, values = np.array([find[:2] for find in finds]).T
         near = np.searchsorted(values, values[-1] - abs(values[-1]) * np.geomspace(1e-6, 0.1, 21))
@@ -96,16 +147,7 @@ def _replayed(
         finds = [finds[i] for i in sorted({*near, *spread, len(finds) - 1})]
     curve: list[tuple[float, float]] = []
     for seconds, _, witness in finds:
-        w = witness.w
-        if np.abs(w).max() > case.limits.get("peak", np.inf) or np.sum(w**2) > case.limits.get(
-            "energy", np.inf
-        ):
-            raise RuntimeError("A witness breaks the limits.")
-        result = adversary.simulate(
-            problem, w, x0=witness.x0, model=witness.model, gamma=case.gamma, certify=False
-        )
-        value = result.gain_lower if case.gamma is None else result.objective
-        if value is not None and (not curve or value > curve[-1][1]):
+        if (value := value_of(witness)) > (curve[-1][1] if curve else -np.inf):
             curve.append((seconds, value))
     return curve
 

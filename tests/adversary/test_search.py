@@ -12,7 +12,6 @@ import controllers as c
 from adversary import Problem, SearchError, falsify, gain, load, simulate
 from adversary.options import read_keywords
 from adversary.search.arena import TracedArena
-from adversary.search.ascent import Ascent
 from adversary.search.goal import Goal
 from adversary.search.refine import Refiner
 from adversary.search.scan import Scan
@@ -241,7 +240,7 @@ def test_the_adjoint_gradient_matches_differences():
     w = np.random.default_rng(0).normal(size=(5, 1))
     nudges = 1e-6 * np.eye(5)[..., None]
     differences = (arena.simulate(w + nudges, 0)[0] - arena.simulate(w - nudges, 0)[0]) / 2e-6
-    assert Ascent(arena).gradient(w, 0)[1].ravel() == pytest.approx(differences, rel=1e-6)
+    assert arena.gradients(w[None], 0)[1].ravel() == pytest.approx(differences, rel=1e-6)
 
 
 def test_compiled_code_equals_the_virtual_machine_bit_for_bit():

@@ -15,13 +15,13 @@ from studies import (
     soundness,
 )
 from studies.benchmark import __main__ as benchmark
-from studies.benchmark import loops, scores
+from studies.benchmark import loops, scores, sets
 
 
-def quick(study, name):
+def quick(study, name, suffix=""):
     study.main(["--quick", "--out", "."])
     assert Path(f"{name}_quick.png").stat().st_size > 5000
-    with open(f"{name}_quick.csv", encoding="utf-8") as file:
+    with open(f"{name}_quick{suffix}.csv", encoding="utf-8") as file:
         return list(csv.DictReader(file))
 
 
@@ -63,7 +63,7 @@ def test_no_witness_beats_a_certificate_of_any_kind(capsys):
 
 def test_brackets():
     brackets.main(["--quick", "--out", "."])
-    for name in ("brackets_quick.csv", "brackets_quick_pairs.csv"):
+    for name in ("brackets_quick{suffix}.csv", "brackets_quick_pairs.csv"):
         with open(name, encoding="utf-8") as file:
             assert [float(row["gap, %"]) <= 2 for row in csv.DictReader(file)] == [True]
 
@@ -75,8 +75,8 @@ def test_lti_search():
 
 @pytest.mark.skipif(sys.version_info >= (3, 13), reason="psy-taliro needs Python 3.12 or earlier")
 def test_the_benchmark_runs_every_contestant():
-    [row] = quick(benchmark, "benchmark")
-    assert all(float(row[name]) <= 100.1 for name in ("adversary", "ipopt", "cma", "psy-taliro"))
+    [row] = quick(benchmark, "benchmark", "_small")
+    assert all(0 < float(row[name]) <= 100.1 for name in sets.SETS["small"].seeds)
     assert len([case.build() for case in loops.CASES.values()]) >= 12
 
 

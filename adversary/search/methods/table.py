@@ -6,7 +6,19 @@ from typing import Any, Literal
 
 import numpy as np
 
-from adversary.search.methods import beam, breed, climb, cma, evolve, inherit, kick, repeat, shapes
+from adversary.search.methods import (
+    beam,
+    breed,
+    climb,
+    cma,
+    coarse,
+    evolve,
+    inherit,
+    kick,
+    probe,
+    repeat,
+    shapes,
+)
 from adversary.search.start import Start
 from controllers.checks import Array
 
@@ -33,7 +45,7 @@ class Method:
         return getattr(self, family.replace(" ", "_"))
 
 
-FIRST, GIVEN = "shapes", "given"  # the methods of the first round
+FRESH, GIVEN = "shapes", "given"  # where there is no earlier find, and for users' guesses
 METHODS = {
     "shapes": Method(shapes.explore, 2, 0.5, 0.5, whole=0.7),
     "climb": Method(climb.explore, 3, parents=1, whole=1),
@@ -43,6 +55,8 @@ METHODS = {
     "kick": Method(kick.explore, 2, 2, parents=1),
     "repeat": Method(repeat.explore, 1, 1, 0.5, parents=1, whole=1),
     "refine": Method(inherit.explore, 0.5, 0.5, parents=1, whole=1, polish="with flips", slow=True),
+    "probe": Method(probe.explore, whole=1),
+    "coarse": Method(coarse.explore, black_box=1, parents=1, whole=1),
     "cma": Method(cma.explore, black_box=2, parents=1),
     "given": Method(inherit.explore, parents=1, whole=1, polish="always"),
 }

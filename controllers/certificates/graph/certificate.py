@@ -146,7 +146,7 @@ def _automaton(loop: TracedLoop, request: Request, allowed: float) -> Automaton:
         if request.stopped() or work * _READING > allowed:
             raise GaveUp
 
-    watch(_PASSES * len(loop.program.nodes))
+    watch((_PASSES + loop.n_models - 1) * len(loop.program.nodes))
     watch((automaton := loop.automaton(watch)).work)
     return automaton
 

@@ -1,0 +1,85 @@
+"""The arena of a loop that runs in Python, one disturbance at a time. Every run is counted."""
+
+import math
+from collections.abc import Callable
+
+import numpy as np
+
+from adversary.evidence.replay import Replay, summed
+from adversary.search.arena import Arena
+from adversary.search.goal import Candidate, Goal
+from adversary.witness import Witness
+from controllers import Trajectory
+from controllers.checks import Array
+from controllers.loops.black_box import BlackBoxLoop, run_of
+
+_KEPT_BACK = 1  # runs of a start's allowance, to repeat its best
+
+
+class BlackBoxArena(Arena):
+    """Within a start, no disturbance is scored twice, and the best run so far is kept."""
+
+    loop: BlackBoxLoop
+    size = 4000
+
+    def __init__(self, loop: BlackBoxLoop, goal: Goal) -> None:
+        super().__init__(loop, goal)
+        self._repeatable = False
+
+    def begin(self, stopped: Callable[[], bool], runs: float) -> None:
+        super().begin(lambda: stopped() or self.runs + _KEPT_BACK >= runs, runs)
+        self._out_of_time = stopped
+        self._known: dict[int, tuple[float, int]] = {}
+        self._best: Trajectory | None = None
+
+    def run(self, w: Array, origin: int) -> Trajectory | None:
+        """One run, unless the start has stopped since its first."""
+        if (
+            self.leader is not None
+            and self._out_of_time()
+            or self.runs + _KEPT_BACK >= self.allowed
+        ):
+            return None
+        self.runs += 1
+        run, failure = self.loop.run(*self.goal.origins[origin], w)
+        self.failures.count(failure)
+        if run is not None:
+            self._known[hash(w.tobytes())] = run.cost.sum(), len(run.cost)
+            score = float(self.goal.score(run.cost.sum(), np.square(run.w).sum()))
+            if run.w.any() and score > (self.leader.score if self.leader else -math.inf):
+                self.leader, self._best = Candidate(score, w.copy(), origin), run
+        return run
+
+    def simulate(self, w: Array, origin: int) -> tuple[Array, Array]:
+        results = np.zeros((2, len(w)))
+        for i, each in enumerate(w):
+            if (key := hash(each.tobytes())) not in self._known and not (i and self.stopped()):
+                self.run(each, origin)
+            results[:, i] = self._known.get(key, 0)
+        return results[0], results[1]
+
+    def responses(self, w: Array, origin: int) -> Array | None:
+        runs = [self.run(each, origin) for each in w]
+        whole = [signals(run) for run in runs if run is not None and len(run.w) == w.shape[1]]
+        return np.array(whole) if len(whole) == len(w) else None
+
+    def replay(self, found: Candidate) -> Replay | None:
+        """The best run is repeated, unless the time is up and the box has repeated one before."""
+        if self._best is None or found is not self.leader:
+            return None
+        if not (self._repeatable and self._out_of_time()):
+            self.runs += 1
+            self.loop.require_repeat(self._best, *self.goal.origins[found.origin], found.w)
+            self._repeatable = True
+        return self.unconfirmed()
+
+    def unconfirmed(self) -> Replay | None:
+        if self.leader is None:
+            return None
+        witness = Witness(*self.goal.origins[self.leader.origin], self.leader.w)
+        return summed(self.loop, witness, run_of(self._best, None))
+
+
+def signals(run: Trajectory) -> Array:
+    """What the cost weighs, with a row per step."""
+    return np.hstack([run.x if run.x.size else run.y, run.u])

@@ -1,0 +1,25 @@
+"""Who meets whom, on which loops, and with how many seeds."""
+
+from typing import NamedTuple
+
+from studies.benchmark.case import Case
+from studies.benchmark.large import LARGE
+from studies.benchmark.loops import CASES as SMALL
+from studies.benchmark.mpc import MPC
+
+OURS = "adversary"
+
+
+class Set(NamedTuple):
+    """A peer that is far behind on a set gets fewer seeds, which keeps the whole within an hour."""
+
+    loops: dict[str, Case]
+    seeds: dict[str, int]
+
+
+SETS = {
+    "small": Set(SMALL, {OURS: 5, "ipopt": 5, "cma": 5, "psy-taliro": 3, "jax": 3}),
+    "large": Set(LARGE, {OURS: 5, "ipopt": 3, "cma": 1, "psy-taliro": 1, "jax": 5}),
+    "slow": Set({"mpc": MPC}, {OURS: 5, "square waves": 1, "cma": 3, "psy-taliro": 3}),
+}
+CASES = {name: case for each in SETS.values() for name, case in each.loops.items()}

@@ -35,6 +35,7 @@ class _Family:
 _FAMILIES = {
     "switching": _Family([["beam"], ["beam"], ["breed", "beam"], ["kick", "beam"], ["breed"]]),
     "continuous": _Family([["kick"], ["shapes"], ["repeat", "shapes"], ["kick"], ["breed"]]),
+    "large": _Family([["climb"], ["breed", "anneal"], ["kick", "beam"]], "anneal", 20),
     "black box": _Family([["coarse"], ["shapes", "breed"], ["cma"]], "probe", patience=14, ramp=30),
 }
 

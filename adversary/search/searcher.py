@@ -20,8 +20,9 @@ from controllers.exclusive import LOCK
 from controllers.loops.base import Loop
 from controllers.loops.black_box import BlackBoxLoop
 
-_WORTH_REPLAYING = 1e-10  # the share by which a find must beat the record
+_WORTH_REPLAYING = (1e-10, 1e-6)  # by what share a find must beat the record; on a large loop
 _PROMISING = 0.15  # how far below the record a find is still worth an NLP
+_RIVAL, _EVALUATIONS = 0.005, 20  # the same for an ascent on a large loop, and its length
 _ASCENTS = 0.3  # the share of a switching loop's finds that get a gradient ascent
 
 
@@ -53,7 +54,8 @@ class Searcher:
             if (found := arena.leader or found).score == -np.inf:
                 return self.outcome(None, None)
             found = arena.trimmed(found)
-            if found.score - _WORTH_REPLAYING * abs(found.score) <= start.record:
+            margin = _WORTH_REPLAYING[self.loop.family == "large"]
+            if found.score - margin * abs(found.score) <= start.record:
                 return self.outcome(found, None)
             replay = arena.replay(found)
             return self.outcome(found if replay else None, replay)
@@ -84,13 +86,16 @@ class _Polish:
 
     def __call__(self, start: Start, found: Candidate, rng: np.random.Generator) -> Candidate:
         arena, method = self.arena, METHODS[start.method]
-        jumps = arena.loop.family == "switching"
+        jumps, large = arena.loop.layers.may_jump, arena.loop.family == "large"
         if method.polish == "new finds" and any(
             np.isclose(found.score, parent.score, 1e-7, 0) for parent in start.parents
         ):
             return found  # the parent again, which is polished already
         opening = start.record == -np.inf  # the first witness should come at once
-        if opening or not jumps or rng.random() < _ASCENTS:
+        if large:  # one gradient costs as much as several in a batch, so only a rival gets some
+            if found.score >= start.record - _RIVAL * abs(start.record):
+                found = ascended(arena, found, int(_EVALUATIONS * start.effort), 1e-8)
+        elif opening or not jumps or rng.random() < _ASCENTS:
             evaluations = arena.affordable(start.work / 8, len(found.w), 50, 2000)
             found = ascended(arena, found, evaluations, 1e-5 if opening else 1e-12)
         flipping = method.polish == "with flips"

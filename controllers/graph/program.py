@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any, NamedTuple
 
 import casadi as ca
@@ -38,7 +39,7 @@ class Program:
     outputs: tuple[int, ...]
     matrices: tuple[Matrix, ...] = ()
 
-    @property
+    @cached_property
     def may_jump(self) -> bool:
         """Whether any operation is discontinuous."""
         return any(node.op in _JUMPS for node in self.nodes)

@@ -13,7 +13,7 @@ from controllers.trajectory import Trajectory
 
 OVERFLOW = 1e120  # every run is cut before its cost passes this
 
-Family = Literal["continuous", "switching", "black box", "finite"]
+Family = Literal["continuous", "switching", "large", "black box", "finite"]
 
 
 class Run(NamedTuple):

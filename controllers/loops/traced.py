@@ -18,7 +18,7 @@ from controllers.graph.automaton import Automaton
 from controllers.graph.degrees import state_degrees
 from controllers.graph.linear import LinearStep, may_be_linear
 from controllers.graph.polynomials import NotQuadratic
-from controllers.graph.products import weights_in
+from controllers.graph.products import LARGE, weights_in
 from controllers.graph.program import Program
 from controllers.graph.rigorous import Evaluator, is_rational
 from controllers.graph.sorts import sorts
@@ -157,6 +157,8 @@ class TracedLoop(Loop):
 
     @cached_property
     def family(self) -> Family:
+        if self.layers.weights >= LARGE:
+            return "large"
         return "switching" if self.layers.may_jump else "continuous"
 
     @cached_property

@@ -7,6 +7,7 @@ from typing import Any, Literal
 import numpy as np
 
 from adversary.search.methods import (
+    anneal,
     beam,
     breed,
     climb,
@@ -28,7 +29,7 @@ class Method:
     """`explore(arena, start, rng)` gives a batch of disturbances, whose best is then polished.
 
     It builds on up to `parents` earlier finds. `whole` is the chance that it gets the whole
-    horizon. Its three shares of the later starts, by the loop's family, hold until some method
+    horizon. Its four shares of the later starts, by the loop's family, hold until some method
     sets a record. A `slow` method is handed to a worker first.
     """
 
@@ -36,6 +37,7 @@ class Method:
     continuous: float = 0
     switching: float = 0
     black_box: float = 0
+    large: float = 0
     parents: int = 0
     whole: float = 0
     polish: Literal["new finds", "always", "with flips"] = "new finds"
@@ -47,13 +49,14 @@ class Method:
 
 FRESH, GIVEN = "shapes", "given"  # where there is no earlier find, and for users' guesses
 METHODS = {
-    "shapes": Method(shapes.explore, 2, 0.5, 0.5, whole=0.7),
-    "climb": Method(climb.explore, 3, parents=1, whole=1),
-    "beam": Method(beam.explore, 1, 3),
+    "shapes": Method(shapes.explore, 2, 0.5, 0.5, 0.3, whole=0.7),
+    "climb": Method(climb.explore, 2, large=3, parents=1, whole=1),
+    "anneal": Method(anneal.explore, 1, large=3, whole=1),
+    "beam": Method(beam.explore, 1, 3, large=0.3),
     "evolve": Method(evolve.explore, 1, 1, 0.5),
-    "breed": Method(breed.explore, 3, 3, 2, parents=4),
-    "kick": Method(kick.explore, 2, 2, parents=1),
-    "repeat": Method(repeat.explore, 1, 1, 0.5, parents=1, whole=1),
+    "breed": Method(breed.explore, 3, 3, 2, 1, parents=4),
+    "kick": Method(kick.explore, 2, 2, large=1, parents=1),
+    "repeat": Method(repeat.explore, 1, 1, 0.5, 0.5, parents=1, whole=1),
     "refine": Method(inherit.explore, 0.5, 0.5, parents=1, whole=1, polish="with flips", slow=True),
     "probe": Method(probe.explore, whole=1),
     "coarse": Method(coarse.explore, black_box=1, parents=1, whole=1),

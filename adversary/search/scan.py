@@ -29,7 +29,7 @@ class Scan:
         self.function = ca.Function("scan", [carry, given], outputs, {"cse": True})
         self.size: int = self.function.n_instructions()
         self._carried, self._emitted = carry.numel(), outputs[1].numel()
-        self._patience = 0.04 + 1e-4 * self.size if self.size <= _MAX_COMPILED else np.inf
+        self._patience = 0.03 + 6e-5 * self.size if self.size <= _MAX_COMPILED else np.inf
         self._compiled: Any = None
         self._over_time = cache(self._make_over_time)
         self._machine = lru_cache(32)(self._make_machine)
@@ -75,4 +75,5 @@ class Scan:
 
     def _make_machine(self, steps: int, batch: int) -> Any:
         with LOCK:
-            return self._over_time(steps).map(batch).buffer()
+            once = self._over_time(steps)
+            return (once if batch == 1 else once.map(batch)).buffer()

@@ -17,7 +17,7 @@ from adversary.search.start import Outcome, Start
 DIVERGED = 1e90
 _RATION = 25  # the fewest runs for a start, while there are that many
 _POOL = 10
-_EFFORT = (0.15, 4)  # of the first starts, and the most
+_EFFORT = (0.08, 4)  # of the first starts, and the most
 _ROUND = (3, 8, 128)  # the fewest starts in a round, the most early on, and the most ever
 _GREEDY = 30  # starts over which the choice of a parent widens from the best to the pool
 
@@ -33,8 +33,10 @@ class _Family:
 
 
 _FAMILIES = {
-    "switching": _Family([["beam"], ["beam"], ["breed", "beam"], ["kick", "beam"], ["breed"]]),
-    "continuous": _Family([["kick"], ["shapes"], ["repeat", "shapes"], ["kick"], ["breed"]]),
+    "switching": _Family(
+        [["scout"], ["polish"], ["forage"], ["beam"], ["evolve", "kick"], ["breed", "beam"]]
+    ),
+    "continuous": _Family([["anneal"], ["kick"], ["climb"], ["repeat", "shapes"], ["breed"]]),
     "large": _Family([["climb"], ["breed", "anneal"], ["kick", "beam"]], "anneal", 20),
     "black box": _Family([["coarse"], ["shapes", "breed"], ["cma"]], "probe", patience=14, ramp=30),
 }

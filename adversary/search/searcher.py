@@ -21,7 +21,7 @@ from controllers.loops.base import Loop
 from controllers.loops.black_box import BlackBoxLoop
 
 _WORTH_REPLAYING = (1e-10, 1e-6)  # by what share a find must beat the record; on a large loop
-_PROMISING = 0.15  # how far below the record a find is still worth an NLP
+_PROMISING = 0.15  # how far below the record a find is still worth an NLP, once starts are long
 _RIVAL, _EVALUATIONS = 0.005, 20  # the same for an ascent on a large loop, and its length
 _ASCENTS = 0.3  # the share of a switching loop's finds that get a gradient ascent
 
@@ -87,19 +87,19 @@ class _Polish:
     def __call__(self, start: Start, found: Candidate, rng: np.random.Generator) -> Candidate:
         arena, method = self.arena, METHODS[start.method]
         jumps, large = arena.loop.layers.may_jump, arena.loop.family == "large"
-        if method.polish == "new finds" and any(
-            np.isclose(found.score, parent.score, 1e-7, 0) for parent in start.parents
-        ):
-            return found  # the parent again, which is polished already
+        known = any(np.isclose(found.score, parent.score, 1e-7, 0) for parent in start.parents)
+        if method.polish == "never" or (method.polish == "new finds" and known):
+            return found  # a parent is polished already, or will be
         opening = start.record == -np.inf  # the first witness should come at once
         if large:  # one gradient costs as much as several in a batch, so only a rival gets some
-            if found.score >= start.record - _RIVAL * abs(start.record):
-                found = ascended(arena, found, int(_EVALUATIONS * start.effort), 1e-8)
+            if not opening and found.score >= start.record - _RIVAL * abs(start.record):
+                found = ascended(arena, found, 2 + int(_EVALUATIONS * start.effort), 1e-8)
         elif opening or not jumps or rng.random() < _ASCENTS:
             evaluations = arena.affordable(start.work / 8, len(found.w), 50, 2000)
             found = ascended(arena, found, evaluations, 1e-5 if opening else 1e-12)
         flipping = method.polish == "with flips"
-        promising = not opening and found.score >= start.record - _PROMISING * abs(start.record)
+        band = _PROMISING * min(start.effort, 1) ** 2
+        promising = not opening and found.score >= start.record - band * abs(start.record)
         wanted = flipping or (jumps and promising)
         if wanted and not arena.stopped() and Refiner.affordable(arena.loop):
             found = self._refiner(found, rng, 2 + int(2 * start.effort) if flipping else 1)

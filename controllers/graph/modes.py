@@ -23,6 +23,7 @@ _LOGIC = ("not", "and", "or")
 RISKY = {"sqrt", "log", "log1p", "pow", "div", "inv", "asin", "acos", "acosh", "atanh"}
 RISKY |= {"erfinv", "exp", "sinh", "cosh", "hypot", "atan2"}
 _TINY = 1e-100
+_ZERO, _ONE = ca.SX(0), ca.SX(1)  # with `applied`, several times quicker than Python's operators
 
 
 @dataclass(frozen=True)
@@ -47,7 +48,7 @@ class Modes:
         fixed = _Pass(program, inputs, modes, live)
         used = [ca.SX(0)] * len(fixed.guards)
         for node, switch in fixed.users:
-            used[switch] = ca.logic_or(used[switch], live[node])
+            used[switch] = applied("or", [used[switch], live[node]])
         outputs = [fixed.values[i] for i in program.outputs]
         return Modes(
             ca.Function("read", [inputs], [_stack(reader.modes)]),
@@ -79,7 +80,7 @@ class _Pass:
     def __init__(
         self, program: Program, inputs: ca.SX, given: ca.SX | None, live: list[Any] | None = None
     ) -> None:
-        self.program, self.given = program, given
+        self.program, self.given = program, None if given is None else ca.vertsplit(given)
         self.values: list[Any] = []
         self.guards: list[Any] = []
         self.modes: list[Any] = []
@@ -89,9 +90,10 @@ class _Pass:
         self.takes: dict[int, tuple[Any, Any]] = {}
         self._known: dict[tuple[Any, ...], int] = {}
         self._constant: set[int] = set()  # nodes that the modes alone determine
+        entries = ca.vertsplit(inputs)
         for i, (op, args, value) in enumerate(program.nodes):
             if op == "input":
-                self.values.append(inputs[i])
+                self.values.append(entries[i])
                 continue
             if op in (*_COMPARISONS, *_LOGIC, "sign") or self._constant.issuperset(args):
                 self._constant.add(i)
@@ -110,7 +112,11 @@ class _Pass:
         cell = key[0] == "cell"
         if key not in self._known:
             k = self._known[key] = len(self.guards)
-            read = ca.floor(guard) if cell else (guard > 0) - (guard < 0)
+            read = (
+                ca.floor(guard)
+                if cell
+                else applied("sub", [_below(_ZERO, guard), _below(guard, _ZERO)])
+            )
             self.guards.append(guard)
             self.modes.append(read if self.given is None else self.given[k])
             self.jump.append(False)
@@ -129,25 +135,27 @@ class _Pass:
             return self._switch(node, ("sign", a), self.values[a], jump)
         if self.program.nodes[a] == zero or a > b:
             return -self._side(node, b, a, jump=jump)
-        return self._switch(node, ("sign", a, b), self.values[a] - self.values[b], jump)
+        return self._switch(
+            node, ("sign", a, b), applied("sub", [self.values[a], self.values[b]]), jump
+        )
 
     def _apply(self, i: int, op: str, args: tuple[int, ...], operands: list[Any]) -> Any:
         a, b = operands[0], operands[-1]
         if op in _COMPARISONS:
-            return applied(op, [self._side(i, *args), ca.SX(0)])
+            return applied(op, [self._side(i, *args), _ZERO])
         if op in _LOGIC:
             return applied(op, [self._side(i, arg) for arg in args])
         if op == "if_else_zero":
-            taken = self._side(i, args[0]) != 0
-            self.takes[i] = (ca.SX(1), taken)
-            return ca.if_else(taken, b, 0)
+            taken = applied("ne", [self._side(i, args[0]), _ZERO])
+            self.takes[i] = (_ONE, taken)
+            return applied("if_else_zero", [taken, b])
         if op in ("fmax", "fmin"):
             side = self._side(i, *args, jump=False)
-            return ca.if_else(side >= 0 if op == "fmax" else side <= 0, a, b)
+            return ca.if_else(applied("le", [_ZERO, side] if op == "fmax" else [side, _ZERO]), a, b)
         if op == "sign":
             return self._side(i, args[0])
         if op in ("fabs", "copysign"):
-            size = ca.if_else(self._side(i, args[0], jump=False) < 0, -a, a)
+            size = ca.if_else(_below(self._side(i, args[0], jump=False), _ZERO), -a, a)
             return size if op == "fabs" else ca.if_else(self._side(i, args[1]) < 0, -size, size)
         if op in ("floor", "ceil"):
             sign = 1 if op == "floor" else -1
@@ -170,10 +178,14 @@ class _Pass:
                 always.update(self.program.nodes[i].args)
                 continue
             for arg, taken in zip(
-                self.program.nodes[i].args, self.takes.get(i, (1, 1)), strict=False
+                self.program.nodes[i].args, self.takes.get(i, (_ONE, _ONE)), strict=False
             ):
-                live[arg] = ca.logic_or(live[arg], live[i] * taken)
+                live[arg] = applied("or", [live[arg], applied("mul", [live[i], taken])])
         return live
+
+
+def _below(a: Any, b: Any) -> Any:
+    return applied("lt", [a, b])
 
 
 def _guarded(op: str, operands: list[Any], live: Any) -> Any:

@@ -21,7 +21,8 @@ def explore(arena: TracedArena, start: Start, rng: np.random.Generator) -> Array
         return climb.climbed(arena, w, start.origin)  # the corners are no likely optimum
     (score, slope), best = climb.slopes(arena, w, start.origin), w
     soft = _SOFT * 2 ** rng.uniform(-1, 0.5) if start.index else _SOFT
-    steps = climb.STEPS * (1 + int(np.log2(len(w) / climb.FEWEST)))
+    stage = climb.STEPS + int(start.effort)
+    steps = stage * (1 + int(np.log2(len(w) / climb.FEWEST)))
     for step in range(1, steps + 1):
         if arena.stopped():
             break
@@ -33,7 +34,7 @@ def explore(arena: TracedArena, start: Start, rng: np.random.Generator) -> Array
             np.where((reached > score)[:, None, None], w, best),
             np.maximum(reached, score),
         )
-        if step % climb.STEPS == 0 and len(w) > climb.FEWEST:
+        if step % stage == 0 and len(w) > climb.FEWEST:
             kept = np.argsort(-score)[: len(w) // 2]
             best, score, slope = best[kept], score[kept], slope[kept]
     return best

@@ -86,6 +86,9 @@ def _vary_amplitude(trials: _Trials) -> None:
     factors = (-1, 0.5, 0.03) if goal.limited else (-1, 1e3, -30, 5, -0.2, 0.03, 1e-3)
     for factor in factors:
         trials.attempt(factor * w)
+    if goal.limited and goal.high < goal.peak**2 * w.size:  # all the energy in a burst
+        for share in (max(goal.high / (goal.peak**2 * w.size), 0.1), 0.5):
+            trials.attempt(_OVERDRIVE * w * (np.arange(len(w)) < share * len(w))[:, None])
 
 
 def _vary_period(trials: _Trials) -> None:
@@ -96,7 +99,7 @@ def _vary_period(trials: _Trials) -> None:
     direction = (spectrum[peak] * spectrum[peak, np.abs(spectrum[peak]).argmax()].conj()).real
     direction *= np.abs(w).max() / max(np.abs(direction).max(), 1e-300)
     period = 16 * len(w) / peak
-    for factors in ((1, 1.15, 0.87, 1.4, 2), (1.07, 1 / 1.07), (1.03, 1 / 1.03)):
+    for factors in ((1, 1.15, 0.87, 1.4, 0.7, 2, 3), (1.07, 1 / 1.07), (1.03, 1 / 1.03)):
         for each in (max(period * factor, 2) for factor in factors):
             scores[each] = trials.attempt(_square(len(w), each, direction))
         period = max(scores, key=lambda each: scores[each])

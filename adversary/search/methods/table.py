@@ -40,7 +40,7 @@ class Method:
     large: float = 0
     parents: int = 0
     whole: float = 0
-    polish: Literal["new finds", "always", "with flips"] = "new finds"
+    polish: Literal["never", "new finds", "always", "with flips"] = "new finds"
     slow: bool = False
 
     def share(self, family: str) -> float:
@@ -58,8 +58,11 @@ METHODS = {
     "kick": Method(kick.explore, 2, 2, large=1, parents=1),
     "repeat": Method(repeat.explore, 1, 1, 0.5, 0.5, parents=1, whole=1),
     "refine": Method(inherit.explore, 0.5, 0.5, parents=1, whole=1, polish="with flips", slow=True),
+    "scout": Method(beam.explore, polish="never"),
+    "forage": Method(breed.explore, parents=4, polish="never"),
     "probe": Method(probe.explore, whole=1),
     "coarse": Method(coarse.explore, black_box=1, parents=1, whole=1),
     "cma": Method(cma.explore, black_box=2, parents=1),
+    "polish": Method(inherit.explore, parents=1, polish="always"),
     "given": Method(inherit.explore, parents=1, whole=1, polish="always"),
 }

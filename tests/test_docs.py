@@ -58,9 +58,13 @@ def test_docstring_examples_and_exports(package):
     assert all(callable(getattr(package, name)) for name in package.__all__)
 
 
-def test_studies_use_the_public_api_only():
-    for file in (ROOT / "studies").rglob("*.py"):
-        assert not re.search(r"(from|import) (adversary|controllers)\.", file.read_text("utf-8"))
+def test_studies_use_the_public_api_only_except_to_time_the_simulation():
+    inside = [
+        file.name
+        for file in (ROOT / "studies").rglob("*.py")
+        if re.search(r"(from|import) (adversary|controllers)\.", file.read_text("utf-8"))
+    ]
+    assert inside == ["rates.py"]
 
 
 def test_the_import_contracts_reject_a_circle_and_a_crossed_layer(monkeypatch):

@@ -104,7 +104,7 @@ def search(
     winner = saved.leader if saved.leader and saved.leader.score > final.record else final.best
     replay = None
     if (best := witness_of(winner)) is not None:
-        known = (each for each in replays if each.witness.w is best.w)
+        known = (each for each in replays if each.witness.to_dict() == best.to_dict())
         replay = next(known, None) or replay_witness(problem.loop, best)
     return Findings(replay, final.done, dict(final.failures), notes=runner.notes)
 
@@ -190,10 +190,16 @@ def _guarded(searcher: Searcher, start: Start, stop: Stop) -> Outcome:
     """Run a start on one thread, so that its sums are rounded the same way everywhere."""
     try:
         with one_thread() if searcher.loop.family == "black box" else exclusive():
-            return searcher.run(start, stop)
+            # With no witness yet, a long replay must not be left without time.
+            most = 0.6 * stop.remaining if start.record == -math.inf else -math.inf
+            return searcher.run(
+                start, stop, lambda: stop() or stop.remaining < min(searcher.arena.reserve, most)
+            )
     except InputError:
         raise
     except Exception as error:
+        if stop.breaking:
+            raise
         cause = f"a start raised {type(error).__name__}: {error}"[:200]
         return Outcome(failures={cause: 1}, runs=searcher.arena.runs)
 

@@ -10,6 +10,7 @@ from typing import Any
 
 GRACE = 2.0  # seconds in which a start may wrap up after the time limit
 _WRAP_UP = 1.4  # seconds, after Ctrl-C
+_AGAIN = 0.5  # seconds after which an exception that was swallowed is raised again
 
 
 class Hung(BaseException):
@@ -21,7 +22,8 @@ class Stop:
 
     def __init__(self, time_limit: float | None = None) -> None:
         self.began, self.interrupted = time.monotonic(), False
-        self._patience: float | None = None  # with Ctrl-C
+        self._timed = self._at_once = False
+        self.breaking: type[BaseException] | None = None  # what `breaking_in` has raised
         self.deadline = self.began + (math.inf if time_limit is None else time_limit)
         self.halfway = (self.began + self.deadline) / 2
 
@@ -51,10 +53,11 @@ class Stop:
 
         def handle(*_: Any) -> None:
             again, self.interrupted = self.interrupted, True
-            if again or self._patience == 0:
+            if self._timed:
+                signal.setitimer(signal.ITIMER_REAL, _WRAP_UP, _AGAIN)
+            if again or self._at_once:
+                self.breaking = KeyboardInterrupt
                 raise KeyboardInterrupt
-            if self._patience is not None:
-                signal.setitimer(signal.ITIMER_REAL, self._patience)
 
         with _handler("SIGINT", handle):
             yield
@@ -64,24 +67,25 @@ class Stop:
         """Raise `Hung` in Python code that is still running at this reading of `time.monotonic`.
 
         The same goes for code that does not wrap up soon after Ctrl-C. With `at_once`, Ctrl-C
-        raises KeyboardInterrupt instead.
+        raises KeyboardInterrupt instead. CasADi may swallow either, or make another error of it.
         """
 
         def handle(*_: Any) -> None:
-            raise Hung
+            self.breaking = self.breaking or Hung
+            raise self.breaking
 
-        with _handler("SIGALRM", handle) as installed:
-            began = time.monotonic()
+        with _handler("SIGALRM", handle) as self._timed:
+            began, self._at_once, self.breaking = time.monotonic(), at_once, None
             seconds = min(max(moment - began, 1e-3), 1e8)
-            before = signal.setitimer(signal.ITIMER_REAL, seconds) if installed else None
-            outer, self._patience = (
-                self._patience,
-                0 if at_once else _WRAP_UP if installed else None,
-            )
+            before = signal.setitimer(signal.ITIMER_REAL, seconds, _AGAIN) if self._timed else None
             try:
                 yield
+            except Exception:
+                if self.breaking is None:
+                    raise
+                raise self.breaking from None
             finally:
-                self._patience = outer
+                self._timed = self._at_once = False
                 if before is not None:  # the caller's own timer goes on from where it would be
                     left = before[0] and max(before[0] - (time.monotonic() - began), 1e-3)
                     signal.setitimer(signal.ITIMER_REAL, left, before[1])

@@ -19,6 +19,7 @@ from controllers.loops.base import OVERFLOW, Loop
 from controllers.loops.traced import TracedLoop
 
 _LONG_TAIL = 200  # steps
+_PER_RUN, _PER_ENTRY = 1000, 40  # the operations that drawing and ranking a disturbance are worth
 _STORED = 2**23  # doubles that a batch keeps for its adjoint
 
 
@@ -33,6 +34,7 @@ class Arena(ABC):
     def __init__(self, loop: Loop, goal: Goal) -> None:
         self.loop, self.goal, self.nw = loop, goal, loop.nw
         self.failures = Failures()
+        self.reserve = goal.horizon * loop.step_time - 1  # seconds for a replay, past its grace
         self.begin(lambda: False, math.inf)
 
     def begin(self, stopped: Callable[[], bool], runs: float) -> None:
@@ -45,9 +47,9 @@ class Arena(ABC):
         """The leader's run, as it came out."""
         return None
 
-    def replay(self, found: Candidate) -> Replay | None:
+    def replay(self, found: Candidate, stopped: Callable[[], bool]) -> Replay | None:
         witness = Witness(*self.goal.origins[found.origin], found.w)
-        return replay_witness(self.loop, witness, self.stopped)
+        return replay_witness(self.loop, witness, stopped)
 
     @abstractmethod
     def simulate(self, w: Array, origin: int) -> tuple[Array, Array]:
@@ -76,7 +78,8 @@ class Arena(ABC):
 
     def affordable(self, work: float, steps: int, low: int, high: int) -> int:
         """How many runs of this length fit in the work, within the given bounds."""
-        return int(np.clip(work / ((self.size + 40 * self.nw) * (steps + 1)), low, high))
+        each = _PER_RUN + (self.size + _PER_ENTRY * self.nw) * (steps + 1)
+        return int(np.clip(work / each, low, high))
 
 
 class TracedArena(Arena):

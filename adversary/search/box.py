@@ -1,6 +1,7 @@
 """The arena of a loop that runs in Python, one disturbance at a time. Every run is counted."""
 
 import math
+import time
 from collections.abc import Callable
 
 import numpy as np
@@ -41,7 +42,9 @@ class BlackBoxArena(Arena):
         ):
             return None
         self.runs += 1
+        began = time.monotonic()
         run, failure = self.loop.run(*self.goal.origins[origin], w)
+        self.reserve = 2 * (time.monotonic() - began) - 1  # for one more run, and its repetition
         self.failures.count(failure)
         if run is not None:
             self._known[hash(w.tobytes())] = run.cost.sum(), len(run.cost)
@@ -63,11 +66,11 @@ class BlackBoxArena(Arena):
         whole = [signals(run) for run in runs if run is not None and len(run.w) == w.shape[1]]
         return np.array(whole) if len(whole) == len(w) else None
 
-    def replay(self, found: Candidate) -> Replay | None:
+    def replay(self, found: Candidate, stopped: Callable[[], bool]) -> Replay | None:
         """The best run is repeated, unless the time is up and the box has repeated one before."""
         if self._best is None or found is not self.leader:
             return None
-        if not (self._repeatable and self._out_of_time()):
+        if not (self._repeatable and stopped()):
             self.runs += 1
             self.loop.require_repeat(self._best, *self.goal.origins[found.origin], found.w)
             self._repeatable = True

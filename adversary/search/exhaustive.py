@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable
 from fractions import Fraction
+from functools import cache
 from typing import Any
 
 import numpy as np
@@ -42,31 +43,47 @@ def _best_path(
     machine: Machine, goal: Goal, x0: Any, price: Fraction, stopped: Callable[[], bool]
 ) -> Path:
     """The path with the largest cost − price·energy. For a gain, it must use some energy."""
-    moves = [(k, w) for k, w in enumerate(machine.plant.disturbances) if abs(w) <= goal.peak]
-    limited = goal.high < math.inf
-    layer: dict[Any, Path] = {(machine.start(x0), 0): (Fraction(0), Fraction(0), None)}
-    for _ in range(goal.horizon):
+    plant, sizes = machine.plant, [Fraction(c) for c in np.unique(machine.plant.costs).tolist()]
+    unit = math.lcm(*(value.denominator for value in (*sizes, *machine.energies)))  # for integers
+    limited, (top, bottom) = goal.high < math.inf, price.as_integer_ratio()
+    allowed = math.floor(Fraction(goal.high) * unit) if limited else math.inf
+    moves = [(k, w, int(machine.energies[k] * unit)) for k, w in enumerate(plant.disturbances)]
+    moves = [move for move in moves if abs(move[1]) <= goal.peak]
+    size, (first, z0) = plant.n_states, machine.start(x0)
+    memories, numbers = [z0], {z0: 0}  # a state is numbered x + size·(the number of its z)
+
+    @cache
+    def step(number: int) -> tuple[int, list[int]]:
+        cost, following = machine.step((number % size, memories[number // size]))
+        if (memory := numbers.setdefault(z := following[0][1], len(memories))) == len(memories):
+            memories.append(z)
+        return int(cost * unit), [x + size * memory for x, _ in following]
+
+    # By state and energy: the value of the best path there, its cost and energy, and its w.
+    layer: dict[tuple[int, int], tuple[int, int, int, Any]] = {(first, 0): (0, 0, 0, None)}
+    for t in range(goal.horizon):
         before, layer = layer, {}
-        for (state, _), (cost, energy, chain) in before.items():
-            stage, following = machine.step(state)
-            for k, w in moves:
-                path = (cost + stage, energy + machine.energies[k], (chain, w))
-                key = (following[k], path[1] if limited else path[1] > 0)
-                rival = layer.get(key)
-                if path[1] <= goal.high and (
-                    rival is None or path[0] - rival[0] > price * (path[1] - rival[1])
-                ):
-                    layer[key] = path
-        if len(layer) > MAX_STATES:
-            raise SearchError(
-                f"The loop reaches more than {MAX_STATES:,} states in one step. Shorten the "
-                "horizon, or use a controller with less memory."
-            )
+        for (number, _), (value, cost, energy, chain) in before.items():
+            if t and stopped():
+                break
+            stage, following = step(number)
+            for k, w, spent in moves:
+                key = following[k], energy + spent if limited else energy + spent > 0
+                reached, rival = value + bottom * stage - top * spent, layer.get(key)
+                if energy + spent <= allowed and (rival is None or reached > rival[0]):
+                    layer[key] = reached, cost + stage, energy + spent, (chain, w)
+            if len(layer) > MAX_STATES:
+                raise SearchError(
+                    f"The loop reaches more than {MAX_STATES:,} states in one step. Shorten the "
+                    "horizon, or use a controller with less memory."
+                )
         if stopped():
+            layer = before if t else layer
             break
     ends = [
-        (cost + machine.step(state)[0], energy, chain)
-        for (state, _), (cost, energy, chain) in layer.items()
+        (cost + step(number)[0], energy, chain)
+        for (number, _), (_, cost, energy, chain) in layer.items()
         if energy or goal.gamma is not None
     ]
-    return max(ends, key=lambda path: path[0] - price * path[1])
+    cost, energy, chain = max(ends, key=lambda path: bottom * path[0] - top * path[1])
+    return Fraction(cost, unit), Fraction(energy, unit), chain

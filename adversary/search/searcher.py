@@ -40,9 +40,12 @@ class Searcher:
         self.loop, self.goal, self.arena = loop, goal, arena_for(loop, goal)
         self._polish = _Polish(self.arena) if isinstance(self.arena, TracedArena) else None
 
-    def run(self, start: Start, stopped: Callable[[], bool]) -> Outcome:
+    def run(
+        self, start: Start, stopped: Callable[[], bool], hurried: Callable[[], bool]
+    ) -> Outcome:
+        """`hurried()` ends the exploring, and `stopped()` the replay too."""
         arena, rng = self.arena, np.random.default_rng([start.seed, start.index])
-        arena.begin(stopped, start.runs)
+        arena.begin(hurried, start.runs)
         with np.errstate(all="ignore"):
             found = arena.best(METHODS[start.method].explore(arena, start, rng), start.origin)
             if found.score > -np.inf and self._polish is not None:
@@ -57,7 +60,7 @@ class Searcher:
             margin = _WORTH_REPLAYING[self.loop.family == "large"]
             if found.score - margin * abs(found.score) <= start.record:
                 return self.outcome(found, None)
-            replay = arena.replay(found)
+            replay = arena.replay(found, stopped)
             return self.outcome(found if replay else None, replay)
 
     def salvaged(self) -> Outcome:

@@ -47,17 +47,17 @@ def search_and_judge(problem: Snapshot, claim: Claim, options: Options) -> Resul
                 data = {"gamma": claim.gamma, "witness": witness.to_dict()}
                 folder.write("witness.json", witness_text(problem, data, claim))
 
-        notes = _forewarned(problem.loop)
+        stack.enter_context(stop.catching_interrupts())
+        with stop.breaking_in(math.inf, at_once=True):  # there is no witness to lose yet
+            notes = _forewarned(problem.loop)
         if options.gap is None:
             proof = _proof_in_time(problem, claim, stop) if options.certify else Proof()
             goal = Goal.of(problem.loop, _with_bias(claim, proof), options)
-            stack.enter_context(stop.catching_interrupts())
             findings = search(problem, goal, options, stop, folder, keep)
         else:
             request = Request(claim.gamma, claim.limits, math.inf, stop.deadline, stop)
             prover = Prover(problem, claim, request)
             both = Narrowing(problem, _with_bias(claim, None), options, stop, prover, keep)
-            stack.enter_context(stop.catching_interrupts())
             both.run()
             proof, goal, findings = prover.proof, both.goal, both.findings
             if not both.narrow and proof.certificate is not None and not stop.interrupted:
@@ -92,8 +92,11 @@ def _forewarned(loop: Loop) -> list[str]:
 
 def _proof_in_time(problem: Snapshot, claim: Claim, stop: Stop) -> Proof:
     """It gets the first half of the time. A step whose estimate was too low is broken off."""
-    prover = Prover(problem, claim, Request(claim.gamma, claim.limits, CHEAP, stop.halfway))
-    with contextlib.suppress(Hung), stop.breaking_in(stop.halfway + _OVERRUN):
+    with stop.breaking_in(math.inf, at_once=True):
+        prover = Prover(
+            problem, claim, Request(claim.gamma, claim.limits, CHEAP, stop.halfway, stop)
+        )
+    with contextlib.suppress(Hung), stop.breaking_in(stop.halfway + _OVERRUN, at_once=True):
         while prover.advance():
             pass
     return prover.proof

@@ -1,15 +1,13 @@
 """Many small linear matrix inequalities, handed straight to Clarabel."""
 
-import signal
-import threading
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from collections.abc import Callable
 from functools import cache
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from controllers.checks import Array
+from controllers.interrupts import kept_interrupt
 
 _MANY = 1500  # blocks, from which refining each linear solve costs more than it gains
 
@@ -86,7 +84,7 @@ class Conic:
             [*cones, clarabel.NonnegativeConeT(len(signed))],
             settings,
         )
-        with _deferred_interrupt() as caught:
+        with kept_interrupt(deferred=True) as caught:
             solver.set_termination_callback(lambda _: bool(caught) or stopped())
             found = solver.solve()
         x, z = np.array(found.x), np.array(found.z)
@@ -107,23 +105,6 @@ class Conic:
 def block_work(nonzeros: Any, rows: Any) -> Any:
     """About the seconds that a block of this size adds to a solve."""
     return 1e-5 * nonzeros + 3e-8 * rows**3
-
-
-@contextmanager
-def _deferred_interrupt() -> Iterator[list[int]]:
-    """A KeyboardInterrupt inside the solver's callback would be lost, so it is raised later."""
-    caught: list[int] = []
-    in_main = threading.current_thread() is threading.main_thread()
-    if not in_main or signal.getsignal(signal.SIGINT) is not signal.default_int_handler:
-        yield caught
-        return
-    signal.signal(signal.SIGINT, lambda number, _: caught.append(number))
-    try:
-        yield caught
-    finally:
-        signal.signal(signal.SIGINT, signal.default_int_handler)
-    if caught:
-        raise KeyboardInterrupt
 
 
 @cache

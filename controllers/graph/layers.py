@@ -38,13 +38,20 @@ def layered(tape: Tape) -> Iterator[Step]:
     signals = dict(zip(rows.tolist(), np.split(terms.signal, firsts[1:]), strict=True))
     in_row = np.isin(root, rows)
     others = _other_terms(tape, inner, root, sign, in_row & _is_sum(tape))
-    depth, depth_of_row = _depths(tape, np.flatnonzero(~(inner & in_row)), signals, others)
+    constant = tape.op == ca.OP_CONST
+    outer = np.flatnonzero(~(inner & in_row | constant))
+    depth, depth_of_row = _depths(tape, outer, signals, others)
     places: dict[int, tuple[int, int]] = {}
     products: list[tuple[Matrix, tuple[int, ...]]] = []
     for matrix, columns, roots in _matrices(terms, depth_of_row[terms.root]):
         places |= {k: (len(products), row) for row, k in enumerate(roots)}
         products.append((matrix, columns))
-    kept = np.flatnonzero(~(inner & np.isin(root, list(places))))
+    absorbed = inner & np.isin(root, list(places))
+    wanted = ~(absorbed | constant)
+    readers = ~absorbed | _is_sum(tape)  # so a constant that served only as a weight is dropped
+    for operand in (tape.a[readers], tape.b[readers]):
+        wanted[operand[constant[operand] & (operand >= 0)]] = True
+    kept = np.flatnonzero(wanted)
     order = kept[np.argsort(depth[np.where(in_row, root, np.arange(len(root)))][kept], stable=True)]
     keys, made = count(len(tape.op)), dict[int, int]()
     for step in tape.steps(order):

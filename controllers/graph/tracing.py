@@ -12,6 +12,7 @@ from controllers.errors import InputError
 from controllers.exclusive import LOCK, quietly
 from controllers.graph.products import LARGE, product, retraced, weights_in, worth_keeping
 from controllers.graph.tape import CODES, Tape, applied, constants, records
+from controllers.interrupts import kept_interrupt
 
 _DIGIT = 50  # bits
 BLACK_BOX_HINT = "Code that CasADi cannot trace can run as a BlackBoxController or BlackBoxPlant."
@@ -24,7 +25,7 @@ def literal() -> Iterator[None]:
     By default CasADi turns 0.1 * (0.3 * x) into a rounded constant times x, and the rigorous
     replay would then prove a slightly different loop.
     """
-    with LOCK:
+    with LOCK, kept_interrupt():
         before = ca.GlobalOptions.getSimplificationOnTheFly()
         ca.GlobalOptions.setSimplificationOnTheFly(False)
         try:

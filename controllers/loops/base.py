@@ -54,6 +54,11 @@ class Loop(ABC):
         return 0.0
 
     @property
+    def step_time(self) -> float:
+        """About the seconds that one step of a replay takes."""
+        return 0.0
+
+    @property
     def degrees(self) -> list[float] | None:
         """Each state's degree of homogeneity from rest, or None if the loop is not homogeneous."""
         return None

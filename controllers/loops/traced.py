@@ -107,6 +107,10 @@ class TracedLoop(Loop):
     def preparation(self) -> float:
         return _PER_NODE * len(self.layers.nodes) + _PER_WEIGHT * self.layers.weights
 
+    @property
+    def step_time(self) -> float:
+        return 4e-7 * len(self.layers.nodes) + 4e-8 * self.layers.weights
+
     @cached_property
     def looks_linear(self) -> bool:
         """A quick test, which every linear loop passes."""

@@ -11,7 +11,7 @@ from controllers import checks
 from controllers.checks import Array
 from controllers.errors import InputError
 from controllers.exclusive import LOCK
-from controllers.graph.tracing import literal, traced
+from controllers.graph.tracing import function, literal, traced
 from controllers.plant import Plant, dimensions
 from controllers.trajectory import Trajectory
 
@@ -59,6 +59,9 @@ class SampledPlant(Plant):
             return x
 
         super().__init__(step, measure, *sizes, dt=dt, **options)
+
+    def _trace_step(self, step: Any, x: ca.SX, u: ca.SX, w: ca.SX, model: ca.SX) -> ca.Function:
+        return function("The plant's step", [x, u, w, model], [step(x, u, w)])
 
     def audit(self, controller: Any, run: Trajectory | None) -> list[str]:
         """Refuse an unstable integration, and compare the run with a finer one."""

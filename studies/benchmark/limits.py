@@ -6,6 +6,7 @@ import signal
 import subprocess
 import sys
 import tempfile
+import threading
 import time
 from typing import Any
 
@@ -13,7 +14,7 @@ from studies.benchmark import largest
 from studies.benchmark.trial import environment
 from studies.common import Row
 
-_LIMIT = 5
+_LIMIT, _PATIENCE = 5, 60
 _INTERRUPTS = (1.7, 3.4, 6.0)  # seconds into a run without a time limit
 
 
@@ -52,8 +53,11 @@ def _command(name: str, core: int | None, flags: list[str], interrupt: float | N
             child.send_signal(signal.SIGINT)
         if child.returncode is not None:  # it had finished
             return 0.0, 0.0, "", ""
+        killer = threading.Timer(_PATIENCE, child.kill)
+        killer.start()
         _, child.returncode, usage = os.wait4(child.pid, 0)
         seconds = time.monotonic() - began
+        killer.cancel()
         printed.seek(0)
         warned.seek(0)
         megabytes = usage.ru_maxrss / 2 ** (20 if sys.platform == "darwin" else 10)

@@ -6,6 +6,7 @@ from studies.benchmark.case import Case
 from studies.benchmark.large import LARGE
 from studies.benchmark.loops import CASES as SMALL
 from studies.benchmark.mpc import MPC
+from studies.benchmark.untuned import UNTUNED
 
 OURS = "adversary"
 
@@ -20,6 +21,7 @@ class Set(NamedTuple):
 SETS = {
     "small": Set(SMALL, {OURS: 5, "ipopt": 5, "cma": 5, "psy-taliro": 3, "jax": 3}),
     "large": Set(LARGE, {OURS: 5, "ipopt": 3, "cma": 1, "psy-taliro": 1, "jax": 5}),
+    "untuned": Set(UNTUNED, {OURS: 3, "ipopt": 3, "cma": 3, "psy-taliro": 1, "jax": 3}),
     "slow": Set({"mpc": MPC}, {OURS: 5, "square waves": 1, "cma": 3, "psy-taliro": 3}),
 }
 CASES = {name: case for each in SETS.values() for name, case in each.loops.items()}

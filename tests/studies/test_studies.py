@@ -63,7 +63,7 @@ def test_no_witness_beats_a_certificate_of_any_kind(capsys):
 
 def test_brackets():
     brackets.main(["--quick", "--out", "."])
-    for name in ("brackets_quick{suffix}.csv", "brackets_quick_pairs.csv"):
+    for name in ("brackets_quick.csv", "brackets_quick_pairs.csv"):
         with open(name, encoding="utf-8") as file:
             assert [float(row["gap, %"]) <= 2 for row in csv.DictReader(file)] == [True]
 

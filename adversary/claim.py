@@ -10,7 +10,7 @@ from controllers.checks import Array
 from controllers.limits import Limits
 from controllers.loops.base import Loop
 
-KEYWORDS = ("energy", "peak", "x0", "y0", "bias")
+KEYWORDS = ("energy", "peak", "x0", "y0", "bias", "relative")
 
 
 @dataclass(frozen=True, eq=False)
@@ -18,13 +18,15 @@ class Claim:
     """J ≤ `bias` at `gamma`, for every horizon, every w within `limits` and each of `states`.
 
     Without γ it asks for the least γ. Without a bias it takes 0 from rest, and otherwise the
-    bias that a certificate proves.
+    bias that a certificate proves. A `relative` claim is about the difference from the undisturbed
+    run, which is at rest from any state.
     """
 
     states: tuple[Array, ...]
     gamma: float | None = None
     bias: float | None = None
     limits: Limits = Limits()
+    relative: bool = False
 
     @staticmethod
     def of(
@@ -36,21 +38,24 @@ class Claim:
         x0: Any = None,
         y0: Any = None,
         bias: float | None = None,
+        relative: bool | None = False,
     ) -> "Claim":
         """The claim that a user's keywords describe."""
         gamma = None if gamma is None else checks.positive("gamma", gamma)
         bias = None if bias is None else checks.positive("bias", bias, or_zero=True)
+        if relative not in (None, False, True):
+            raise InputError(f"relative is {relative!r}; use True or False.")
         if x0 is not None and y0 is not None:
             raise InputError("Give either x0 or y0, not both.")
         if y0 is not None:
             states = loop.states_measuring(y0)
         else:
             states = [np.zeros(loop.nx) if x0 is None else checks.vector("x0", x0, loop.nx)]
-        return Claim(tuple(states), gamma, bias, Limits(energy, peak))
+        return Claim(tuple(states), gamma, bias, Limits(energy, peak), bool(relative))
 
     @property
     def at_rest(self) -> bool:
-        return not np.any(self.states)
+        return self.relative or not np.any(self.states)
 
     @property
     def stated_bias(self) -> float | None:

@@ -7,10 +7,10 @@ from typing import Any
 import casadi as ca
 import numpy as np
 
-from controllers import Certificate, InputError, as_controller, as_plant, checks
+from controllers import Certificate, InputError, RiccatiCertificate, as_controller, as_plant, checks
 from controllers.checks import Array
 from controllers.loops.base import Loop
-from controllers.loops.close import close
+from controllers.loops.close import close, relative_to_rest
 from controllers.part import Part
 from controllers.systems.convert import is_system
 
@@ -89,6 +89,12 @@ class Snapshot:
             needs = getattr(certificate, "needs", "to be a Certificate")
             raise InputError(f"The certificate needs {needs}. Remove it, or change the loop.")
         return replace(self, certificate=copy.deepcopy(certificate))
+
+    def under(self, claim: Any) -> "Snapshot":
+        """The problem whose cost the claim is about. Only a linear certificate carries over."""
+        loop = relative_to_rest(self.loop, claim.states) if claim.relative else self.loop
+        kept = loop is self.loop or isinstance(self.certificate, RiccatiCertificate)
+        return replace(self, loop=loop, certificate=self.certificate if kept else None)
 
     @staticmethod
     def of(problem: Any) -> "Snapshot":

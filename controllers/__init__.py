@@ -12,7 +12,9 @@ from controllers.certificates.sector.certificate import SectorCertificate
 from controllers.certificates.violation import find_violation
 from controllers.controller import Controller
 from controllers.errors import InputError
+from controllers.fmu import FMUPlant
 from controllers.information import InformationState
+from controllers.networks.onnx import read_onnx
 from controllers.plant import Plant
 from controllers.plants.finite import FinitePlant
 from controllers.plants.linear import LinearPlant
@@ -37,6 +39,7 @@ __all__ = [
     "Certificate",
     "Check",
     "Controller",
+    "FMUPlant",
     "FiniteCertificate",
     "FinitePlant",
     "GraphCertificate",
@@ -63,6 +66,7 @@ __all__ = [
     "find_violation",
     "optimal_policy",
     "policy_gain",
+    "read_onnx",
     "reduced_value_iteration",
     "value_iteration",
 ]

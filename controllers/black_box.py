@@ -40,7 +40,7 @@ class BlackBoxPlant(Part):
     """Like `Plant`, but `step`, `measure` and `output` take and return NumPy vectors."""
 
     n_models = 1
-    defined_by = ("nx", "nu", "nw", "Q", "R", "measure")
+    defined_by = ("nx", "nu", "nw", "Q", "R", "measure", "feedthrough")
 
     def __init__(
         self,
@@ -54,22 +54,31 @@ class BlackBoxPlant(Part):
         Q: Any = None,
         R: Any = None,
         dt: float | None = None,
+        feedthrough: bool = False,
     ) -> None:
+        self.feedthrough = bool(feedthrough)
         self.nx, self.nu, self.nw = dimensions(step, nx, nu, nw)
         self.Q, self.R = weights(output, Q, R, self.nx, self.nu)
         self._step, self._output = _callable("step", step), output
-        self.measure = np.copy if measure is None else _callable("measure", measure)
+        self.measure = _state if measure is None else _callable("measure", measure)
         self.dt = checks.period(dt)
 
     def step(self, x: Array, u: Array, w: Array, model: int = 0) -> Any:
         """The next state."""
         return self._step(x, u, w)
 
-    def cost(self, x: Array, u: Array) -> float:
+    def cost(self, x: Array, u: Array, w: Array | None = None) -> float:
         """The stage cost."""
+        return self.deviation((x, u, np.zeros(self.nw) if w is None else w), None)
+
+    def deviation(self, first: tuple[Array, ...], second: tuple[Array, ...] | None) -> float:
+        """The cost of the difference between two steps, each given as (x, u, w), or of one."""
         if self._output is None:
+            x, u, _ = first if second is None else map(np.subtract, first, second)
             return float(x @ self.Q @ x + u @ self.R @ u)
-        return float(np.sum(np.square(self._output(x, u))))
+        z = np.asarray(self._output(*first[: 2 + self.feedthrough]))
+        calm = 0 if second is None else self._output(*second[: 2 + self.feedthrough])
+        return float(np.sum(np.square(z - calm)))
 
 
 class Simulator(Part):
@@ -83,6 +92,10 @@ class Simulator(Part):
 
     def __init__(self, run: Callable[[Array], Any], *, nw: int) -> None:
         self.run, self.nw = _callable("run", run), checks.count("nw", nw)
+
+
+def _state(x: Array, *_: Array) -> Array:
+    return np.copy(x)
 
 
 def _callable(name: str, value: Any) -> Any:

@@ -9,7 +9,8 @@ import casadi as ca
 from controllers import checks
 from controllers.checks import Array
 from controllers.errors import InputError
-from controllers.graph.tracing import call, column, function, literal, unfolded
+from controllers.graph.scalar_forms import unfolded
+from controllers.graph.tracing import call, column, function, literal
 
 
 class Link(NamedTuple):

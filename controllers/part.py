@@ -15,6 +15,10 @@ class Part:
 
     defined_by: ClassVar[tuple[str, ...]] = ()
     caveats: tuple[str, ...] = ()  # what every result about it should say
+    names: dict[str, list[str]] = {}  # the model's own, for the entries of w, x, y and u
+    feedthrough = False  # whether a plant's y or cost depends on the w of the same step
+    direct: Any = None  # the exact D22 with which a plant's y depends on the u of the same step
+    closed = False  # whether a plant holds its controller already
     rounding = 0.0  # the relative error of the conversion that made it
     residues: Mapping[str, Any] = {}  # what rounding took from attributes given as Fractions
 

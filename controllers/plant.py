@@ -10,17 +10,27 @@ from controllers import checks
 from controllers.checks import Array
 from controllers.errors import InputError
 from controllers.graph.products import inlined
-from controllers.graph.tracing import call, column, function, literal, times, traced, unfolded
+from controllers.graph.scalar_forms import unfolded
+from controllers.graph.tracing import call, column, function, literal, times, traced
 from controllers.hypotheses import Hypotheses, UserHypotheses
 from controllers.part import Part
 
 
 class PlantGraph(NamedTuple):
-    """The traced Functions (x, u, w, model) → x⁺, x → y and (x, u) → stage cost."""
+    """The traced Functions (x, u, w, model) → x⁺, x → y and (x, u) → stage cost.
+
+    With feedthrough the last two also take w. `y` and `stage` pass it on only then.
+    """
 
     dynamics: ca.Function
     sensor: ca.Function
     cost: ca.Function
+
+    def y(self, x: Any, w: Any) -> Any:
+        return self.sensor(*(x, w)[: self.sensor.n_in()])
+
+    def stage(self, x: Any, u: Any, w: Any) -> Any:
+        return self.cost(*(x, u, w)[: self.cost.n_in()])
 
 
 class Plant(Part):
@@ -28,6 +38,7 @@ class Plant(Part):
 
     `measure` defaults to the whole state. The stage cost is x'Qx + u'Ru with identity weights
     by default, or |output(x, u)|². When `step` is a CasADi Function, it supplies nx, nu and nw.
+    With `feedthrough`, the functions are measure(x, w) and output(x, u, w); at t = N, w is 0.
 
     `preimage` and `explain` give the plant an information state. `preimage(y)` lists the states
     with measurement y, each as x or as (x, exists). `explain(x_next, x, u)` gives the least
@@ -39,7 +50,7 @@ class Plant(Part):
     """
 
     n_models = 1
-    defined_by: ClassVar[tuple[str, ...]] = ("nx", "nu", "nw", "n_models", "Q", "R")
+    defined_by: ClassVar[tuple[str, ...]] = ("nx", "nu", "nw", "n_models", "Q", "R", "feedthrough")
 
     def __init__(
         self,
@@ -55,21 +66,31 @@ class Plant(Part):
         preimage: Callable[..., Any] | None = None,
         explain: Callable[..., Any] | None = None,
         dt: float | None = None,
+        feedthrough: bool = False,
     ) -> None:
         self.nx, self.nu, self.nw = dimensions(step, nx, nu, nw)
         self.dt = checks.period(dt)
         self.Q, self.R = weights(output, Q, R, self.nx, self.nu)
         if (preimage is None) != (explain is None):
             raise InputError("An information state needs both `preimage` and `explain`.")
+        if feedthrough and preimage is not None:
+            raise InputError("A plant with feedthrough has no information state; drop `preimage`.")
+        self.feedthrough, self._output = bool(feedthrough), None
         x, u, w = ca.SX.sym("x", self.nx), ca.SX.sym("u", self.nu), ca.SX.sym("w", self.nw)
         model = ca.SX.sym("model")
+        through = [w] * self.feedthrough
         with literal():
-            self.graph = PlantGraph(
-                self._trace_step(step, x, u, w, model),
-                traced("The plant's measure", (lambda x: x) if measure is None else measure, [x]),
-                function("The plant's output", [x, u], [self._trace_cost(output, x, u)]),
+            dynamics = self._trace_step(step, x, u, w, model)
+            sensor = traced(
+                "The plant's measure",
+                (lambda x, *_: x) if measure is None else measure,
+                [x, *through],
             )
-            y = self.graph.sensor(x)
+            if output is not None:
+                self._output = traced("The plant's output", output, [x, u, *through])
+            cost = function("The plant's output", [x, u, *through], [self._trace_cost(x, u, w)])
+            self.graph = PlantGraph(dynamics, sensor, cost)
+            y = self.graph.y(x, w)
         self._as_traced = self.signature()
         self.ny = checks.count("The number of measurements", y.numel())
         self._measures_state = self.ny == self.nx and ca.is_equal(x, y)
@@ -83,10 +104,20 @@ class Plant(Part):
         following = column(name, call(name, step, x, u, w), self.nx)
         return function(name, [x, u, w, model], [following], lambda *v: inlined(step, *v[:3]))
 
-    def _trace_cost(self, output: Any, x: ca.SX, u: ca.SX) -> ca.SX:
-        if output is None:
+    def _trace_cost(self, x: ca.SX, u: ca.SX, w: ca.SX) -> ca.SX:
+        if self._output is None:
             return ca.dot(x, times(self.Q, x)) + ca.dot(u, times(self.R, u))
-        return ca.sumsqr(unfolded(traced("The plant's output", output, [x, u])(x, u), x))
+        return ca.sumsqr(self._weighed(x, u, w))
+
+    def _weighed(self, *signals: ca.SX) -> ca.SX:
+        assert self._output is not None
+        return unfolded(self._output(*signals[: self._output.n_in()]), signals[0])
+
+    def deviation(self, first: tuple[ca.SX, ...], second: tuple[ca.SX, ...]) -> ca.SX:
+        """The cost of the difference between two steps, each given as symbolic (x, u, w)."""
+        if self._output is None:
+            return self.graph.stage(*(a - b for a, b in zip(first, second, strict=True)))
+        return ca.sumsqr(self._weighed(*first) - self._weighed(*second))
 
     def _unchanged(self) -> PlantGraph:
         """The graph, provided that the attributes still describe it."""
@@ -113,20 +144,21 @@ class Plant(Part):
             .ravel()
         )
 
-    def measure(self, x: Any) -> Array:
-        """The measurement, in plain numbers."""
-        return self._unchanged().sensor(checks.vector("x", x, self.nx)).full().ravel()
+    def measure(self, x: Any, w: Any = None, u: Any = None) -> Array:
+        """The measurement, in plain numbers. w and u count where they feed through, and are 0."""
+        y = self._unchanged().y(checks.vector("x", x, self.nx), _given("w", w, self.nw))
+        direct = 0 if self.direct is None else self.direct.astype(float) @ _given("u", u, self.nu)
+        return y.full().ravel() + direct
 
-    def cost(self, x: Any, u: Any) -> float:
+    def cost(self, x: Any, u: Any, w: Any = None) -> float:
         """The stage cost, in plain numbers."""
-        return float(
-            self._unchanged().cost(checks.vector("x", x, self.nx), checks.vector("u", u, self.nu))
-        )
+        x, u = checks.vector("x", x, self.nx), checks.vector("u", u, self.nu)
+        return float(self._unchanged().stage(x, u, _given("w", w, self.nw)))
 
     def states_measuring(self, y: Any) -> list[Array]:
         """The distinct initial states whose measurement is y."""
         y = checks.vector("y0", y, self.ny)
-        if self._measures_state:
+        if self._measures_state and self.direct is None:
             return [y]
         if self.hypotheses is None:
             raise InputError(
@@ -141,6 +173,10 @@ class Plant(Part):
         if not states:
             raise InputError(f"No state has the measurement {y.tolist()}; choose another y0.")
         return [np.array(x) for x in dict.fromkeys(tuple(x + 0.0) for x in states)]
+
+
+def _given(name: str, value: Any, size: int) -> Array:
+    return np.zeros(size) if value is None else checks.vector(name, value, size)
 
 
 def dimensions(step: Any, nx: int | None, nu: int | None, nw: int | None) -> tuple[int, int, int]:

@@ -45,6 +45,11 @@ Bias = Annotated[
     ),
 ]
 
+Relative = Annotated[
+    bool,
+    _flag("Initial state", "Weigh the difference from the undisturbed run.", "--relative"),
+]
+
 Seed = Annotated[int, _flag("Search", "The same seed gives the same witness.", metavar="S")]
 Gap = Annotated[
     float | None,

@@ -60,6 +60,7 @@ def falsify(
     overwrite: f.Overwrite = False,
     as_json: f.Json = False,
     runs: f.Runs = None,
+    relative: f.Relative = False,
 ) -> None:
     """Maximise J = Σcost − γ²Σw², and judge the claim "gain ≤ γ" beside its certificate."""
     began = time.monotonic()
@@ -74,7 +75,7 @@ def falsify(
         left = time_limit and max(time_limit - (time.monotonic() - began), time_limit / 2)
         options["time_limit"] = left if left and left > 0 else time_limit
         options |= {"jobs": jobs, "scheduler": scheduler, "start_timeout": start_timeout}
-        options |= {"out": out, "resume": resume, "overwrite": overwrite}
+        options |= {"out": out, "resume": resume, "overwrite": overwrite, "relative": relative}
         if gamma is None:
             return adversary.gain(loaded, **options)
         return adversary.falsify(loaded, gamma, **options)
@@ -112,6 +113,7 @@ def certify(
     out: f.Out = None,
     overwrite: f.Overwrite = False,
     as_json: f.Json = False,
+    relative: f.Relative = False,
 ) -> None:
     """Prove gain ≤ γ. Without γ, check the file's certificate, or find the least provable γ."""
 
@@ -124,6 +126,7 @@ def certify(
             peak=peak,
             time_limit=time_limit,
             certificate=certificate,
+            relative=relative,
         )
 
     run_and_save(action, as_json, out, overwrite, needs_proof=True)
@@ -158,7 +161,9 @@ def replay(
 @app.command()
 def simulate(
     problem: f.Source,
-    disturbance: Annotated[Path, Option(metavar="FILE.csv", help="One row of w per step.")],
+    disturbance: Annotated[
+        Path, Option(metavar="FILE", help="One row of w per step: CSV, .xlsx, .npy or .mat.")
+    ],
     gamma: f.OptionalGamma = None,
     model: Annotated[
         int | None, Option(metavar="INDEX", help="The true model, from 0; by default the worst.")
@@ -170,6 +175,7 @@ def simulate(
     out: f.Out = None,
     overwrite: f.Overwrite = False,
     as_json: f.Json = False,
+    relative: f.Relative = False,
 ) -> None:
     """Run a given disturbance. From rest, its gain is a lower bound."""
 
@@ -177,7 +183,14 @@ def simulate(
         loaded = adversary.load(problem, variables=mapping(var))
         state, measurement = numbers("x0", x0), numbers("y0", y0)
         return adversary.simulate(
-            loaded, disturbance, gamma=gamma, x0=state, y0=measurement, bias=bias, model=model
+            loaded,
+            disturbance,
+            gamma=gamma,
+            x0=state,
+            y0=measurement,
+            bias=bias,
+            model=model,
+            relative=relative,
         )
 
     run_and_save(action, as_json, out, overwrite)

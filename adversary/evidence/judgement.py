@@ -32,6 +32,7 @@ class Judgement:
     failures: dict[str, int] = field(default_factory=dict)
     x0_sign: int | None = None
     notes: tuple[str, ...] = ()
+    idle: float = 0.0  # the cost with no disturbance, where the claim takes it to be 0
     sought: bool = True  # whether an upper bound was looked for
     snapshot: Snapshot = None  # type: ignore[assignment]
     claim: Claim = None  # type: ignore[assignment]
@@ -68,6 +69,7 @@ class Judgement:
             "gain_upper": self.gain_upper,
             "witness": None if self.witness is None else self.witness.to_dict(),
             "bias": self.bias,
+            "relative": self.claim.relative,
             "replay": self.replay,
             "certificate": None if self.certificate is None else self.certificate.kind,
             "limits": self.limits,

@@ -31,16 +31,23 @@ def judge(
     if gamma is None:
         lower = None if bias is None else replay.gain(bias)
     else:
-        lower = None if replay.witness.x0.any() else replay.gain()
+        lower = None if replay.witness.x0.any() and not claim.relative else replay.gain()
     notes = [*problem.notes, *notes, *proof.notes]
-    if proof.obstacle is not None and (proof.obstacle.final or verdict != "falsified"):
+    idle = 0.0
+    if not (claim.relative or bias or replay.witness.x0.any() or certificate):
+        idle = problem.loop.idle_cost(replay.trajectory, lambda: True)
+    if proof.obstacle is not None and (
+        proof.obstacle.final or not (idle or verdict == "falsified")
+    ):
         notes.insert(0 if proof.obstacle.final else len(notes), proof.obstacle.text)
     if bias is None:
         notes.append(
             "Away from rest a claim needs a bias, and no certificate gave one. Set --bias."
         )
     if not replay.rigorous:
-        notes.append("This loop is a black box: its witness is replayed in floating point only.")
+        notes.append(
+            f"{problem.loop.why_floating}: its witness is replayed in floating point only."
+        )
     notes += problem.loop.caveats(replay.trajectory)
     return Judgement(
         problem=problem.problem,
@@ -58,6 +65,7 @@ def judge(
         certificate=certificate,
         margins={} if certificate is None else proof.margins,
         storages=storages,
+        idle=idle,
         notes=tuple(notes),
         **extra,
     )

@@ -181,6 +181,7 @@ def _identity(problem: Snapshot, goal: Goal, seed: int, guesses: list[Array]) ->
         "problem": known_by,
         "objective or gamma": goal.gamma,
         "bias": goal.bias,
+        "relative": loop.relative or None,
         "horizon": goal.horizon,
         "seed": seed,
         "energy or amplitude range": [str(goal.low), str(goal.high)],

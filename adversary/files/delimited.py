@@ -3,7 +3,9 @@
 import csv
 import re
 from dataclasses import dataclass
+from itertools import pairwise
 
+from adversary.files.moments import IN_A_LINE, is_moment
 from controllers import InputError
 
 _NUMBER = re.compile(r"[+-]?(\d+[.,]?\d*|[.,]\d+)([eE][+-]?\d+)?", re.ASCII)
@@ -35,8 +37,8 @@ def is_number(cell: str) -> bool:
 def separator_of(lines: list[str]) -> str | None:
     """The separator of the last line of numbers. None stands for white space."""
     for line in reversed(lines):
-        if re.match(r"""[\s"',;|]*[+\-−.]?\d""", line):
-            bare = re.sub(r'"[^"]*"', "0", line).strip()
+        if re.match(r"""[\s"',;|]*[+\-−.]?\d""", IN_A_LINE.sub("0", line)):
+            bare = IN_A_LINE.sub("0", re.sub(r'"[^"]*"', "0", line)).strip()
             spaced = re.fullmatch(r"\S*\d( +\S*\d)+", bare)
             return None if spaced else next((mark for mark in ";\t|," if mark in bare), None)
     return None
@@ -50,7 +52,13 @@ def split(lines: list[str], separator: str | None) -> Sheet:
         if cells := _cells(line[comment.end() :] if comment else line, separator, number):
             entries.append((number, cells, bool(comment)))
     plain = [i for i, (_, _, comment) in enumerate(entries) if not comment]
-    clean = (k for k, i in enumerate(plain) if all(is_number(c) for c in entries[i][1] if c))
+    for cells, following in pairwise(entries[i][1] for i in plain):
+        if _is_pandas_header(cells, following):
+            cells[1:] = [f"w{i}" for i in range(len(cells) - 1)]
+            break
+        if _holds_number(cells, separator):
+            break
+    clean = (k for k, i in enumerate(plain) if _is_data(entries[i][1]))
     first = next(clean, len(plain))
     # Rows above the first clean one count too if they hold a number, even a mistyped one.
     while first and _holds_number(entries[plain[first - 1]][1], separator):
@@ -64,14 +72,32 @@ def split(lines: list[str], separator: str | None) -> Sheet:
     return Sheet(above[-1] if above else [], rows, separator)
 
 
+def _is_data(cells: list[str]) -> bool:
+    return any(map(is_number, cells)) and all(is_number(c) or is_moment(c) for c in cells if c)
+
+
+def _is_pandas_header(cells: list[str], following: list[str]) -> bool:
+    """pandas heads unnamed columns 0, 1, …, after the name of the index if it has one."""
+    values = [float(cell.replace(",", ".")) if is_number(cell) else None for cell in cells[1:]]
+    counted = len(cells) > 1 and values == list(range(len(values)))
+    named = re.fullmatch(r"[^\W\d][\w ]*|", cells[0]) and not _NEARLY_A_NUMBER.fullmatch(cells[0])
+    return bool(counted and named and following[0])
+
+
 def _holds_number(cells: list[str], separator: str | None) -> bool:
     if separator is None:  # the words of a title, such as "Run 7", are not cells
         cells = cells if len(cells) == 2 and "." in cells[1] else cells[:1]
-    return any(map(_NEARLY_A_NUMBER.fullmatch, cells))
+    return any(_NEARLY_A_NUMBER.fullmatch(cell) and not is_moment(cell) for cell in cells) or (
+        len(cells) > 1 and is_moment(cells[0])
+    )
 
 
 def _cells(line: str, separator: str | None, number: int) -> list[str]:
     line = line.replace("−", "-").replace("\xa0", " ")
+    if separator is None and '"' not in line:
+        line = IN_A_LINE.sub(
+            lambda moment: f'"{moment[0]}"' if " " in moment[0] else moment[0], line
+        )
     try:
         cells = next(
             csv.reader(

@@ -1,15 +1,21 @@
-"""Disturbance CSV files, and our own trajectory.csv."""
+"""Disturbance files, and our own trajectory.csv."""
 
 import re
+from collections.abc import Sequence
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
+from adversary.files.arrays import from_mat, from_npy
 from adversary.files.delimited import UNIT, W_NAME, Sheet, is_number, numbers, separator_of, split
-from adversary.files.text import check_version, read_text
+from adversary.files.moments import is_moment, readings
+from adversary.files.text import check_version, decoded
+from adversary.files.workbook import sheets_of
 from adversary.options import MAX_HORIZON
 from controllers import InputError, Trajectory
 from controllers.checks import Array
+from controllers.reading import read_bytes
 
 VERSION = 1
 _TIME = re.compile(
@@ -31,21 +37,78 @@ def trajectory_text(run: Trajectory, model: int | None) -> str:
     return "\n".join(lines) + "\n"
 
 
-def read_disturbance(path: Path, nw: int) -> tuple[Array, Array | None, int | None]:
-    """w, and the initial state and the model if the file is a trajectory.csv."""
-    text = read_text(path)
+def read_disturbance(
+    path: Path, nw: int, names: Sequence[str] = (), notes: list[str] | None = None
+) -> tuple[Array, Array | None, int | None]:
+    """w, and the initial state and the model if the file is a trajectory.csv or a witness.mat.
+
+    `names` are the model's own for w. `notes` is told if columns of other names are taken in order.
+    """
+    data = read_bytes(path)
     try:
-        if text.count("\n") > 4 * MAX_HORIZON:
+        if data.startswith(b"\x93NUMPY") or path.suffix.lower() == ".npy":
+            return _from_array(from_npy(data), nw), None, None
+        if data.startswith(b"MATLAB") or path.suffix.lower() == ".mat":
+            array, x0, model = from_mat(path)
+            return _from_array(array, nw), x0, model
+        if data.startswith(b"\xd0\xcf\x11\xe0"):
+            raise InputError("It is an .xls or a locked workbook. Save a copy as .xlsx or CSV.")
+        if data.startswith(b"PK\x03\x04"):
+            sheet = _from_workbook(sheets_of(path, data))
+        elif (text := decoded(path, data)).count("\n") > 4 * MAX_HORIZON:
             raise InputError(
                 f"It has more rows than the horizon limit of {MAX_HORIZON:,}; shorten it."
             )
-        sheet = _sheet(text.split("\n"), nw)
-        w = _disturbance(sheet, nw)
+        else:
+            sheet = _sheet(text.split("\n"), nw)
+        if names and {*names} <= {*sheet.header}:
+            header = [
+                f"w{names.index(cell)}"
+                if cell in names
+                else "other"
+                if W_NAME.fullmatch(cell)
+                else cell
+                for cell in sheet.header
+            ]
+            sheet = Sheet(header, sheet.rows, sheet.separator)
+        w = _disturbance(sheet, nw, [] if notes is None else notes)
         if not np.isfinite(w).all():
             raise InputError("A number is too large for a double; scale w down.")
         return w, *_origin(sheet)
     except InputError as error:
-        raise InputError(f"{path}: {error}") from None
+        raise InputError(
+            str(error)
+            if str(path) in str(error)[:300] and "save(" not in str(error)
+            else f"{path}: {error}"
+        ) from None
+
+
+def _from_array(array: Array, nw: int) -> Array:
+    """One row per step, or else one column; a first one that counts up evenly is time."""
+    array = np.atleast_2d(np.squeeze(array)) if array.ndim != 2 else array
+    for table in (array, array.T) if array.ndim == 2 else ():
+        if table.shape[1] == nw:
+            return table
+        if table.shape[1] == nw + 1 and len(table) > 2 and not _uneven(table[:, 0]).size:
+            return table[:, 1:]
+    raise InputError(
+        f"Its array has shape {array.shape}; give one row per step, with {nw} values in each."
+    )
+
+
+def _from_workbook(pages: dict[str, list[str]]) -> Sheet:
+    """The sheet that holds numbers, or of several, the one that has columns named w."""
+    found = {name: sheet for name, lines in pages.items() if (sheet := split(lines, "\t")).rows}
+    named = {n: sheet for n, sheet in found.items() if any(map(W_NAME.fullmatch, sheet.header))}
+    if len(chosen := named or found) == 1:
+        return next(iter(chosen.values()))
+    raise InputError(
+        f"Several sheets could be meant: {', '.join(map(repr, chosen))}. Keep one, or head the "
+        "columns of only one w0, w1, …."
+        if chosen
+        else "It holds no rows of numbers. Write one row of w per step; a formula needs its value "
+        "saved by a spreadsheet program."
+    )
 
 
 def _sheet(lines: list[str], nw: int) -> Sheet:
@@ -76,7 +139,7 @@ def _sheet(lines: list[str], nw: int) -> Sheet:
     )
 
 
-def _disturbance(sheet: Sheet, nw: int) -> Array:
+def _disturbance(sheet: Sheet, nw: int, notes: list[str]) -> Array:
     width = max(len(cells) for _, cells in sheet.rows)
     header = sheet.header if len(sheet.header) >= width else []
     if len(header) == 1 and width == 1:
@@ -85,19 +148,26 @@ def _disturbance(sheet: Sheet, nw: int) -> Array:
     clocks = [
         i for i, cell in enumerate(header[:width]) if _TIME.fullmatch(cell) and any(sheet.column(i))
     ]
+    clocks = [i for i in range(width) if is_moment(sheet.column(i)[0])] + clocks
     if sheet.header and not header and width > 1 and any(map(W_NAME.fullmatch, sheet.header)):
         raise InputError(
             f"The header has {len(sheet.header)} names, but some rows have {width} cells; "
             "make them agree."
         )
-    if len(sheet.rows) == 1 and nw == 1 and width > 2 and not header:
+    if len(sheet.rows) == 1 and nw == 1 and width > 2 and not (header or clocks):
         return np.array(numbers(sheet, list(range(width)))).T  # a row vector
     if named:
         columns = [i for _, i in sorted(named)]
     else:
-        if not clocks and width == nw + 1:
-            clocks = [0]
-        columns = [i for i in range(width) if i not in clocks and any(sheet.column(i))]
+        filled = [i for i in range(width) if i not in clocks and any(sheet.column(i))]
+        # Beside enough columns of numbers, one without a single number holds remarks.
+        columns = [i for i in filled if any(map(is_number, sheet.column(i)))]
+        columns = columns if len(columns) >= nw else filled
+        if not clocks and len(columns) == nw + 1 and columns[0] == 0:
+            clocks, columns = [0], columns[1:]
+        if header and len(columns) == nw > 1:
+            taken = ", ".join(f"{header[i]!r:.30} is w{k}" for k, i in enumerate(columns[:8]))
+            notes.append(f"The file's columns are taken in their order: {taken}.")
     if len(columns) != nw:
         raise InputError(
             f"It has {len(columns)} columns of w, but the problem needs {nw}. Head the columns "
@@ -107,7 +177,7 @@ def _disturbance(sheet: Sheet, nw: int) -> Array:
         sheet = Sheet(sheet.header, sheet.rows[:-1], sheet.separator)  # a trajectory's last row
     w = np.array(numbers(sheet, columns))
     if clocks:
-        _check_clock(sheet, clocks[0], nw, named=bool(header))
+        _check_clock(sheet, clocks, nw, named=bool(header))
     elif (
         not header and nw > 1 and len(w) > 2 and w[0, 0] in (0, 1) and (np.diff(w[:, 0]) == 1).all()
     ):
@@ -118,12 +188,29 @@ def _disturbance(sheet: Sheet, nw: int) -> Array:
     return w
 
 
-def _check_clock(sheet: Sheet, column: int, nw: int, *, named: bool) -> None:
-    """A skipped, repeated or reordered sample would silently change the disturbance."""
+def _uneven(times: Any) -> np.ndarray:
+    """The steps at which a clock does not rise as it usually does."""
     with np.errstate(all="ignore"):
-        steps = np.diff(np.array(numbers(sheet, [column]))[:, 0])
+        steps = np.diff(times)
         usual = np.median(steps) if steps.size else 1.0
-        uneven = np.flatnonzero(~((steps > 0) & (np.abs(steps - usual) <= 0.1 * usual)))
+        return np.flatnonzero(~((steps > 0) & (np.abs(steps - usual) <= 0.1 * usual)))
+
+
+def _check_clock(sheet: Sheet, columns: list[int], nw: int, *, named: bool) -> None:
+    """A skipped, repeated or reordered sample would silently change the disturbance."""
+    # A date and a time of day may stand in two columns.
+    dated = [sheet.column(i) for i in dict.fromkeys(columns) if is_moment(sheet.column(i)[0])]
+    choices = (
+        readings([" ".join(cells) for cells in zip(*dated[:n], strict=True)]) for n in (2, 1)
+    )
+    times = next(filter(None, choices), None) if dated else [np.ravel(numbers(sheet, columns[:1]))]
+    if times is None:
+        bad = next((k for k, cell in enumerate(dated[0]) if not readings([cell])), 0)
+        raise InputError(
+            f"Line {sheet.rows[bad][0]} has the time {dated[0][bad]!r:.40}. Write all times alike, "
+            "as in 2024-01-31 12:00:00."
+        )
+    uneven = min(map(_uneven, times), key=len)
     if uneven.size:
         hint = (
             ""

@@ -9,41 +9,75 @@ import struct
 import zlib
 from collections.abc import Iterator
 
-from adversary.files.text import MAX_BYTES
-from controllers import InputError
+from controllers.reading import MAX_BYTES
 
 _MATRIX, _COMPRESSED = 14, 15
 _DATA_TYPES = {1, 2, 3, 4, 5, 6, 7, 9, 12, 13, 16, 17, 18}
-_CELL, _SPARSE, _NUMERIC = 1, 5, range(6, 16)
+_CELL, _STRUCT, _OBJECT, _SPARSE, _NUMERIC, _OPAQUE = 1, 2, 3, 5, range(6, 16), 17
+_DEEPEST = 4  # levels of structs
+PLAIN_NAME = "value"
 _COMPLEX = 0x800
 
 
-def numeric_variables(data: bytes) -> tuple[dict[str, bytes], list[str]]:
-    """Each variable made of numbers or cells of numbers as a MAT file of its own; the other names.
+class TooLarge(Exception):
+    """The file unpacks past the size limit."""
+
+
+def numeric_variables(data: bytes) -> tuple[dict[str, bytes], list[str], list[str]]:
+    """Each variable or field that is made of numbers or cells of numbers, as a MAT file of its own
+    that calls it `PLAIN_NAME`; the other names; and those of them that are objects of a class.
 
     Raises ValueError, struct.error or zlib.error where the structure is damaged.
     """
     order, budget = "<" if data[126:128] == b"IM" else ">", MAX_BYTES
-    numeric, others = {}, []
+    numeric: dict[str, bytes] = {}
+    others, objects = list[str](), list[str]()
+
+    def sort(name: str, body: memoryview) -> None:
+        parts = list(_elements(body, order))
+        if _is_numeric(body, order, 0):
+            parts[2] = 1, memoryview(PLAIN_NAME.encode())
+            body = memoryview(b"".join(_packed(code, part, order) for code, part in parts))
+            numeric[name] = data[:128] + _packed(_MATRIX, body, order)
+        elif name:
+            others.append(name)
+            objects.extend([name] * (_kind(parts, order) == _OPAQUE))
+            for field, inner in _fields(parts, order) if name.count(".") < _DEEPEST else ():
+                sort(f"{name}.{field}", inner)
+
     for code, body in _elements(memoryview(data)[128:], order):
         if code == _COMPRESSED:
             inflated = zlib.decompressobj().decompress(body, budget + 1)
             if (budget := budget - len(inflated)) < 0:
-                raise InputError(
-                    f"Unpacked, it is past the limit of {MAX_BYTES // 2**20} MiB. Save only the "
-                    "model: save('model.mat', 'A', 'B', 'C', 'D', 'K', '-v7')"
-                )
+                raise TooLarge
             code, body = next(_elements(memoryview(inflated), order), (0, body))
         parts = list(_elements(body, order)) if code == _MATRIX else []
         if len(parts) < 3:
             raise ValueError("a variable has no header")
         # An object has no dimensions, so its name comes second.
-        name = bytes(parts[1 if parts[1][0] == 1 else 2][1]).decode("latin-1")
-        if _is_numeric(body, order, 0):
-            numeric[name] = data[:128] + struct.pack(order + "II", _MATRIX, len(body)) + bytes(body)
-        else:
-            others.append(name)
-    return numeric, [name for name in others if name]
+        sort(bytes(parts[1 if parts[1][0] == 1 else 2][1]).decode("latin-1"), body)
+    numeric.pop("", None)  # the store of objects' properties
+    return numeric, others, objects
+
+
+def _packed(code: int, payload: memoryview, order: str) -> bytes:
+    return struct.pack(order + "II", code, len(payload)) + bytes(payload) + bytes(-len(payload) % 8)
+
+
+def _kind(parts: list[tuple[int, memoryview]], order: str) -> int | None:
+    return struct.unpack_from(order + "I", parts[0][1])[0] & 0xFF if parts else None
+
+
+def _fields(parts: list[tuple[int, memoryview]], order: str) -> Iterator[tuple[str, memoryview]]:
+    """Of a single struct, or of an object in the old form, which also names its class."""
+    if (kind := _kind(parts, order)) not in (_STRUCT, _OBJECT):
+        return
+    (_, length), (_, names), *values = parts[3 + (kind == _OBJECT) :]
+    (width,) = struct.unpack(order + "i", length)
+    if width > 0 and len(names) == width * len(values):
+        for i, (code, body) in enumerate(values):
+            if code == _MATRIX:
+                yield bytes(names[i * width :][:width]).split(b"\0")[0].decode("latin-1"), body
 
 
 def _elements(data: memoryview, order: str) -> Iterator[tuple[int, memoryview]]:

@@ -23,10 +23,11 @@ from adversary.files.tables import (
     problem_from,
     tables_of,
 )
-from adversary.files.text import read_bytes, read_text
+from adversary.files.text import read_text
 from adversary.problem import Problem, Snapshot
 from controllers import Certificate, InputError
 from controllers.errors import suggestion
+from controllers.reading import read_bytes
 
 # Strings and comments. An unclosed string runs to its end, so that the scan stays linear.
 _TEXT = re.compile(
@@ -47,6 +48,11 @@ def load(source: str | Path, *, variables: dict[str, str] | None = None) -> Prob
     else:
         with _naming(source):
             tables, notes = _tables(source, variables)
+            if source.lower().endswith(".mat") and "controller" not in tables:
+                raise InputError(
+                    "It holds a model set, but no gains. Add K, with one matrix for each model, or "
+                    f"design them: adversary synthesize {source} --out DIR"
+                )
             problem = problem_from(tables, Path(source).name)
             problem.notes = notes
     problem.source = source

@@ -14,13 +14,19 @@ from adversary.problem import Problem, Snapshot
 from controllers import InputError, checks
 from controllers.errors import suggestion
 from controllers.exact import fraction, rational
+from controllers.plants.linear import DIRECT
 
-# Version 2 adds fractions in quotes, a controller's z0 and period, and the graph and sector
-# certificates. A file that needs none of them is written as version 1.
+# Version 2 adds fractions in quotes, a controller's z0 and period, a plant's D11 to D22, and the
+# graph and sector certificates. A file that needs none of them is written as version 1.
 VERSION = 2
 _FRACTION = re.compile(r"-?[0-9]{1,100000}/[1-9][0-9]{0,100000}")
 # The keys that may hold fractions.
-_EXACT = {"linear": "ABGCH", "lti": "ABCD", "riccati": "P", "graph": ("cuts", "nodes", "edges")}
+_EXACT = {
+    "linear": (*"ABGCH", *DIRECT),
+    "lti": "ABCD",
+    "riccati": "P",
+    "graph": ("cuts", "nodes", "edges"),
+}
 
 
 class _Kind(NamedTuple):
@@ -33,7 +39,7 @@ class _Kind(NamedTuple):
 
 _PLANTS = {
     "magnitude": _Kind(c.MagnitudePlant, ("a", "b")),
-    "linear": _Kind(c.LinearPlant, ("A", "B"), ("G", "C", "H", "dt")),
+    "linear": _Kind(c.LinearPlant, ("A", "B"), ("G", "C", "H", "dt", *DIRECT)),
     "model-set": _Kind(c.ModelSet, ("A", "B")),
     "finite": _Kind(c.FinitePlant, ("transitions", "measurements", "costs", "disturbances")),
 }
@@ -215,6 +221,7 @@ def certificate_tables(certificate: c.Certificate) -> dict[str, Any] | None:
 def _version(tables: dict[str, Any]) -> int:
     newer = (
         tables.get("controller", {}).keys() & {"z0", "period"}
+        or tables.get("plant", {}).keys() & set(DIRECT)
         or tables.get("certificate", {}).get("kind") in ("graph", "sector")
         or "/" in json.dumps(tables)
     )
@@ -226,7 +233,9 @@ def _written(part: Any, kinds: dict[str, _Kind]) -> dict[str, Any] | None:
         if type(part) is kind.type:
             values = {key: getattr(part, key, None) for key in (*kind.required, *kind.optional)}
             values |= {key: part.exactly(key) for key in _EXACT.get(label, "")}
-            if kind.type is c.ScheduledGain:
+            if kind.type is c.LinearPlant:
+                values |= {key: None for key in DIRECT if not getattr(part, key).any()}
+            elif kind.type is c.ScheduledGain:
                 values["gains"] = part.schedule
             elif kind.type is c.CertaintyEquivalent:
                 values["gain"] = part.gains if type(part.plant) is c.ModelSet else part.gains[0][0]

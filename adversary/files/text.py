@@ -1,4 +1,4 @@
-"""The one place that opens users' files and decodes their text."""
+"""The one place that decodes the text of users' files."""
 
 import codecs
 import json
@@ -9,8 +9,8 @@ from typing import Any, TypeVar
 from pydantic import BaseModel, ValidationError
 
 from controllers import InputError
+from controllers.reading import read_bytes
 
-MAX_BYTES = 256 * 2**20
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -20,28 +20,15 @@ _MARKS = (
 Model = TypeVar("Model", bound=BaseModel)
 
 
-def read_bytes(path: Path) -> bytes:
-    """The file's content, unless it is too large."""
-    try:
-        if path.stat().st_size <= MAX_BYTES:
-            with path.open("rb") as file:
-                data = file.read(path.stat().st_size or MAX_BYTES + 1)  # a pipe states no size
-            if len(data) <= MAX_BYTES:
-                return data
-    except (OSError, ValueError) as error:
-        cause = getattr(error, "strerror", error)
-        raise InputError(f"Cannot read {path}: {cause}. Check the path.") from None
-    raise InputError(
-        f"{path} is past the limit of {MAX_BYTES // 2**20} MiB; save only what is needed."
-    )
-
-
 def read_text(path: Path) -> str:
+    return decoded(path, read_bytes(path))
+
+
+def decoded(path: Path, data: bytes) -> str:
     """The file's text, with plain newlines.
 
     Every key and number is ASCII, so the choice among legacy code pages cannot change a result.
     """
-    data = read_bytes(path)
     encoding = next((name for mark, name in _MARKS if data.startswith(mark)), None)
     if encoding is None and b"\0" in data[:64]:
         encoding = "utf-16-be" if data[:64:2].count(0) > data[1:64:2].count(0) else "utf-16-le"

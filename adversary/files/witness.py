@@ -16,7 +16,10 @@ from adversary.witness import Witness, disturbance
 from controllers import InputError, checks
 from controllers.loops.base import Loop
 
-FORMAT, VERSION = "minimax-adversary witness", 1
+FORMAT, VERSION = (
+    "minimax-adversary witness",
+    2,
+)  # version 2 adds a relative claim; any other is written as 1
 Number = Annotated[float, Field(strict=True, allow_inf_nan=False)]
 
 
@@ -24,6 +27,7 @@ class _Claim(BaseModel):
     bias: Number | None = None
     energy: Number | None = None
     peak: Number | None = None
+    relative: Annotated[bool, Field(strict=True)] = False
 
 
 class _Witness(BaseModel):
@@ -77,8 +81,9 @@ def read_witness(path: Path) -> WitnessFile:
 
 def witness_text(problem: Snapshot, figures: dict[str, Any], claim: Claim) -> str:
     """The file's text. `figures` holds the witness and γ, and any other keys of a result."""
-    data = {"format": FORMAT, "version": VERSION, **figures}
+    data = {"format": FORMAT, "version": VERSION if claim.relative else 1, **figures}
     data["claim"] = {"bias": claim.bias, "energy": claim.limits.energy, "peak": claim.limits.peak}
+    data["claim"] |= {"relative": True} if claim.relative else {}
     data |= {"source": problem.source, "fingerprint": fingerprint(problem)}
     texts = {key: json.dumps(value, allow_nan=False) for key, value in data.items()}
     texts["problem"] = _problem_text(problem)

@@ -12,7 +12,7 @@ from matplotlib.ticker import MaxNLocator
 from adversary.evidence.judgement import Judgement
 from controllers import CertaintyEquivalent, Certificate, MagnitudePlant
 from controllers.checks import Array
-from controllers.exclusive import exclusive
+from controllers.exclusive import exclusive, quietly
 
 _SHOWN = 6  # channels in one panel
 
@@ -23,49 +23,78 @@ def plots(result: Judgement) -> bytes:
     run = result.trajectory
     assert run is not None
     adaptive = isinstance(result.snapshot.loop.controller, CertaintyEquivalent) and run.z.size
-    wanted = [True, True, run.u.size, adaptive, True]
+    loop = result.snapshot.loop
+    names, controlled = loop.plant.names, run.u.size and not loop.plant.closed
+    wanted = [True, True, controlled, adaptive, True]
     count = sum(map(bool, wanted)) + len(result.storages)
     figure = Figure(figsize=(10, 2.5 * math.ceil(count / 2)), layout="constrained")
     axes = (figure.add_subplot(math.ceil(count / 2), 2, i + 1) for i in range(count))
-    _signals(next(axes), "Disturbance", w=run.w)
+    _signals(next(axes), names, "Disturbance", w=run.w)
     if not run.x.size:
-        _signals(next(axes), "Output", y=run.y)
+        _signals(next(axes), names, "Output", y=run.y)
+    elif loop.plant.closed:
+        _signals(next(axes), names, "State", x=run.x)
     elif np.array_equal(run.x, run.y):
-        _signals(next(axes), "State and measurement, y =", x=run.x)
+        _signals(next(axes), names, "State and measurement, y =", x=run.x)
     else:
-        _signals(next(axes), "State and measurement", x=run.x, y=run.y)
-    if run.u.size:
-        _signals(next(axes), "Control", u=run.u)
+        _signals(next(axes), names, "State and measurement", x=run.x, y=run.y)
+    if controlled:
+        _signals(next(axes), names, "Control", u=run.u)
     if adaptive:
         _hypothesis(next(axes), result)
     _running(next(axes), result)
     for certificate, pieces in result.storages:
         _storage(next(axes), certificate, pieces)
     for panel in figure.axes:
-        panel.set_xlabel("step t")
-        panel.xaxis.set_major_locator(MaxNLocator(integer=True))
+        if loop.period:
+            _in_seconds(panel, loop.period)
+        else:
+            panel.set_xlabel("step t")
+            panel.xaxis.set_major_locator(MaxNLocator(integer=True))
         panel.grid(alpha=0.3)
         if 1 < len(panel.get_legend_handles_labels()[1]) <= 12:
             panel.legend(fontsize="small", ncols=2, loc="best")
     stream = io.BytesIO()
-    figure.savefig(stream, format="png", dpi=110, metadata={"Software": None})
+    with quietly():  # a name may hold a letter that the font lacks
+        figure.savefig(stream, format="png", dpi=110, metadata={"Software": None})
     return stream.getvalue()
+
+
+def _in_seconds(panel: Axes, period: float) -> None:
+    for line in panel.lines:
+        if line.get_transform() == panel.transData:  # a level spans the panel, whatever its units
+            line.set_xdata(np.asarray(line.get_xdata()) * period)
+    panel.relim()
+    panel.autoscale_view(scaley=False)
+    panel.set_xlabel("time, s")
+
+
+def _literal(name: str) -> str:
+    """Matplotlib reads $…$ as a formula, and hides a label that starts with an underscore."""
+    text = "".join(c if c.isprintable() else " " for c in name[:40]).replace("$", r"\$")
+    return " " * text.startswith("_") + text
 
 
 def _style(values: Array) -> dict[str, Any]:
     return {"marker": "." if len(values) <= 80 else None, "linewidth": 1.2}
 
 
-def _signals(panel: Axes, title: str, **signals: Array) -> None:
+def _signals(panel: Axes, names: dict[str, list[str]], title: str, **signals: Array) -> None:
     for (name, values), dashes in zip(signals.items(), ("-", "--"), strict=False):
         for i, channel in enumerate(values.T[:_SHOWN]):
             label = f"{name}{i}" if values.shape[1] > 1 else name
+            label = _literal(names[name][i]) if name in names else label
             channel = np.where(
                 np.abs(channel) < 1e150, channel, np.nan
             )  # a state that costs nothing
             panel.plot(channel, dashes, label=label, **_style(values))
     hidden = any(values.shape[1] > _SHOWN for values in signals.values())
-    panel.set_title(f"{title} {', '.join(signals)}" + f" (first {_SHOWN} channels)" * hidden)
+    only = (
+        f": {panel.lines[0].get_label()}"
+        if len(panel.lines) == 1 and signals.keys() <= names.keys()
+        else ""
+    )
+    panel.set_title(f"{title} {', '.join(signals)}{only}" + f" (first {_SHOWN} channels)" * hidden)
 
 
 def _hypothesis(panel: Axes, result: Judgement) -> None:
@@ -92,7 +121,7 @@ def _running(panel: Axes, result: Judgement) -> None:
     assert run is not None
     cost = np.cumsum(run.cost)
     bias = (result.bias or 0) if result.gamma is None else 0
-    if result.gamma is not None and result.witness is not None and result.witness.x0.any():
+    if result.gamma is not None and not result.claim.at_rest:
         panel.plot(cost - result.gamma**2 * run.energy, label="J", **_style(cost))
         if result.bias is not None:
             panel.axhline(result.bias, color="C3", linestyle="--", label="bias")

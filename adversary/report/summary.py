@@ -21,8 +21,17 @@ def headline(result: Judgement) -> str:
     if result.bias:
         claim += f" with bias {stated(result.bias)}"
     within = f" {result.certificate.limits}" if result.limits and result.certificate else ""
+    how = (
+        ""
+        if result.replay == "rigorous" or result.verdict != "falsified"
+        else " (in floating point only)"
+    )
+    if result.idle:
+        return (
+            f"{result.verdict.upper()}{how}: the loop has a cost with no disturbance, so no gain "
+            "bounds it. `relative` (--relative) weighs only what the disturbance changes"
+        )
     if result.verdict == "falsified":
-        how = "" if result.replay == "rigorous" else " (in floating point only)"
         return f"FALSIFIED{how}: the witness breaks the claim {claim}"
     if result.gamma is not None:
         if result.verdict == "certified":
@@ -44,10 +53,14 @@ def headline(result: Judgement) -> str:
 def lines(result: Judgement) -> list[tuple[str, str]]:
     """(label, text) pairs. Each figure says what kind of evidence it is."""
     rows = [("problem", result.snapshot.name)] if result.snapshot.name else []
+    if result.claim.relative:
+        rows.append(("cost", "of the difference from the undisturbed run"))
     how = "rigorous replay" if result.replay == "rigorous" else "floating-point replay only"
     if result.objective is not None:
         rows.append(("J", f"{_digits(result.objective, ROUND_FLOOR)}  ({how})"))
-    if result.gain_lower is not None:
+    if result.idle:
+        rows.append(("idle cost", f"{_digits(result.idle, ROUND_FLOOR)} with w = 0  ({how})"))
+    elif result.gain_lower is not None:
         rows.append(("lower bound", f"{_digits(result.gain_lower, ROUND_FLOOR)}  ({how})"))
     if result.certificate is not None:
         upper = _digits(result.certificate.gamma, ROUND_CEILING)
@@ -58,7 +71,11 @@ def lines(result: Judgement) -> list[tuple[str, str]]:
         rows.append(("upper bound", "none was sought; `gain` and `certify` look for one"))
     if result.witness is not None and result.trajectory is not None:
         witness = result.witness
-        about = f"{len(witness.w)} steps, Σw² = {result.trajectory.energy[-1]:.6g}"
+        plant = result.snapshot.loop.plant
+        about = f"{len(witness.w)} steps"
+        about += f" ({len(witness.w) * dt:.6g} s)" if (dt := result.snapshot.loop.period) else ""
+        about += f" of {', '.join(plant.names['w'][:6])}" if "w" in plant.names else ""
+        about += f", Σw² = {result.trajectory.energy[-1]:.6g}"
         about += f", from x0 = {witness.x0.tolist()}" if witness.x0.any() else ", from rest"
         rows.append(
             ("witness", about + ("" if witness.model is None else f", true model {witness.model}"))

@@ -68,7 +68,7 @@ def search(
         while True:
             planned = plan(state, goal, options.seed, problem.loop.family, given)
             if options.runs is not None:
-                probes = 0 if folder is None else PROBES
+                probes = PROBES * (folder is not None) + len(goal.origins) * problem.loop.relative
                 planned = rationed(planned, options.runs - probes - state.runs)
             starts = planned[: max((options.starts or 10**9) - state.done, 0)]
             if _finished(state, goal, options, problem.loop.family):

@@ -59,6 +59,10 @@ class Arena(ABC):
     def responses(self, w: Array, origin: int) -> Array | None:
         """The signals that the cost weighs, by run and step. None if a run fails."""
 
+    @abstractmethod
+    def gradients(self, w: Array, origin: int) -> tuple[Array, Array]:
+        """Each run's total cost, and its gradient in w."""
+
     def score(self, w: Array, origin: int) -> Array:
         """The score of each disturbance, or of its prefix where the run had to be cut."""
         cost, stages = self.simulate(w, origin)
@@ -122,7 +126,6 @@ class TracedArena(Arena):
         return np.concatenate([rows[..., : self.loop.nx], rows[..., self._point + 1 :]], axis=-1)
 
     def gradients(self, w: Array, origin: int) -> tuple[Array, Array]:
-        """Each run's total cost and its gradient, from the adjoint recursion."""
         if len(w) > 1 and w.shape[0] * w.shape[1] * self._point > _STORED:
             halves = (self.gradients(half, origin) for half in np.array_split(w, 2))
             cost, slope = map(np.concatenate, zip(*halves, strict=True))

@@ -5,12 +5,12 @@ import contextlib
 import numpy as np
 from scipy.optimize import fmin_l_bfgs_b
 
-from adversary.search.arena import TracedArena
+from adversary.search.arena import Arena
 from adversary.search.goal import Candidate
 from controllers.checks import Array
 
 
-def ascended(arena: TracedArena, start: Candidate, evaluations: int, tolerance: float) -> Candidate:
+def ascended(arena: Arena, start: Candidate, evaluations: int, tolerance: float) -> Candidate:
     """L-BFGS-B on the score."""
     goal, shape = arena.goal, start.w.shape
     unit = float(np.abs(start.w).max()) or goal.high**0.5 * 1e-3

@@ -61,6 +61,13 @@ class BlackBoxArena(Arena):
             results[:, i] = self._known.get(key, 0)
         return results[0], results[1]
 
+    def gradients(self, w: Array, origin: int) -> tuple[Array, Array]:
+        if self.stopped():
+            return np.full(len(w), np.nan), w
+        self.runs += len(w)
+        pairs = [self.loop.gradient(*self.goal.origins[origin], each) for each in w]
+        return np.array([cost for cost, _ in pairs]), np.array([slope for _, slope in pairs])
+
     def responses(self, w: Array, origin: int) -> Array | None:
         runs = [self.run(each, origin) for each in w]
         whole = [signals(run) for run in runs if run is not None and len(run.w) == w.shape[1]]

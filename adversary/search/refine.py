@@ -97,7 +97,7 @@ class Refiner:
         w = w + 1e-12 * noise  # off any tie that is only a coincidence
         states, costs = arena.states(w[:-1], start.origin)
         cost, energy = float(costs.sum()), float(np.square(w).sum())
-        if not (np.isfinite(states).all() and 0 < cost < 1e100):
+        if not (np.isfinite(states).all() and 0 < cost < 1e100 and energy > 0):
             return None
         if modes is None:
             modes = self._read(np.zeros(1), np.hstack([states, w])[None])[1][0]

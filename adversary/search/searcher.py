@@ -23,6 +23,7 @@ from controllers.loops.black_box import BlackBoxLoop
 _WORTH_REPLAYING = (1e-10, 1e-6)  # by what share a find must beat the record; on a large loop
 _PROMISING = 0.15  # how far below the record a find is still worth an NLP, once starts are long
 _RIVAL, _EVALUATIONS = 0.005, 20  # the same for an ascent on a large loop, and its length
+_FLOATING_ASCENT = 40  # gradients, on a loop that calls a solver
 _ASCENTS = 0.3  # the share of a switching loop's finds that get a gradient ascent
 
 
@@ -50,6 +51,8 @@ class Searcher:
             found = arena.best(METHODS[start.method].explore(arena, start, rng), start.origin)
             if found.score > -np.inf and self._polish is not None:
                 found = self._polish(start, found, rng)
+            elif found.score > -np.inf and self.loop.differentiable:
+                found = ascended(arena, arena.leader or found, _FLOATING_ASCENT, 1e-9)
             # The cost of a run only grows as it goes on, so the full horizon is never worse.
             found = arena.leader or found
             if len(found.w) < self.goal.horizon:

@@ -36,6 +36,7 @@ _STILL_WIDE = {
 
 
 def search_and_judge(problem: Snapshot, claim: Claim, options: Options) -> Result:
+    problem = problem if problem.loop.relative else problem.under(claim)
     stop = Stop(options.time_limit or (options.gap and REFINING_TIME))
     with contextlib.ExitStack() as stack:
         folder = None

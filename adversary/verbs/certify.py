@@ -34,6 +34,7 @@ def certify(
     peak: float | None = None,
     time_limit: float | None = None,
     certificate: Certificate | str | Path | None = None,
+    relative: bool = False,
 ) -> Result:
     """Prove gain ≤ γ under these limits, refining until it is proven or the time is up.
 
@@ -42,7 +43,8 @@ def certify(
     path of a file that holds one, is checked with no search.
     """
     snapshot = Snapshot.of(problem)
-    claim = Claim.of(snapshot.loop, gamma, energy=energy, peak=peak)
+    claim = Claim.of(snapshot.loop, gamma, energy=energy, peak=peak, relative=relative)
+    snapshot = snapshot.under(claim)
     time_limit = None if time_limit is None else checks.positive("time_limit", time_limit)
     if certificate is not None:
         if least:

@@ -15,7 +15,11 @@ from controllers import InputError
 
 
 def replay(
-    witness: str | Path | Witness, problem: Problem | None = None, *, gamma: float | None = None
+    witness: str | Path | Witness,
+    problem: Problem | None = None,
+    *,
+    gamma: float | None = None,
+    relative: bool = False,
 ) -> Result:
     """Recompute a witness or a witness.json rigorously, trusting none of its stored figures.
 
@@ -30,7 +34,9 @@ def replay(
         snapshot, notes = stored.problem_to_use(problem)
         gamma, keywords = stored.gamma if gamma is None else gamma, stored.claim.model_dump()
         witness = stored.witness_for(snapshot.loop)
+    keywords["relative"] = relative or keywords.get("relative")
     claim = Claim.of(snapshot.loop, gamma, x0=witness.x0, **keywords)
+    snapshot = snapshot.under(claim)
     if not claim.limits.admit(witness.w):
         raise InputError(
             "The witness breaks the energy or peak limit of its own claim; it was edited."

@@ -24,22 +24,34 @@ def simulate(
     bias: float | None = None,
     model: int | None = None,
     certify: bool = True,
+    relative: bool = False,
 ) -> Result:
-    """Run a disturbance: an array with one row per step, or the path of a CSV file.
+    """Run a disturbance: an array with one row per step, or the path of a file that holds one.
 
     Where `y0` or a model set leaves a choice, the worst is taken. With `gamma`, the claim is
     judged too, beside a certificate unless `certify` is false.
     """
-    snapshot, notes = Snapshot.of(problem), []
+    snapshot, notes = Snapshot.of(problem), list[str]()
     loop = snapshot.loop
     if isinstance(w, str | Path):
-        w, stored_x0, stored_model = read_disturbance(Path(w), loop.nw)
+        w, stored_x0, stored_model = read_disturbance(
+            Path(w), loop.nw, loop.plant.names.get("w", ()), notes
+        )
         model = stored_model if model is None else model
         if x0 is None and y0 is None and stored_x0 is not None and stored_x0.any():
-            x0, notes = stored_x0, ["The run starts from the state in the file's first row."]
-    claim, w = Claim.of(loop, gamma, x0=x0, y0=y0, bias=bias), disturbance("w", w, loop.nw)
+            x0, notes = (
+                stored_x0,
+                [*notes, "The run starts from the state in the file's first row."],
+            )
+    claim, w = (
+        Claim.of(loop, gamma, x0=x0, y0=y0, bias=bias, relative=relative),
+        disturbance("w", w, loop.nw),
+    )
+    snapshot = snapshot.under(claim)
     origins = claim.origins(loop) if model is None else [(x, model) for x in claim.states]
-    replay, failures = worst_replay(loop, [Witness(*origin, w) for origin in origins], notes)
+    replay, failures = worst_replay(
+        snapshot.loop, [Witness(*origin, w) for origin in origins], notes
+    )
     proof = prove(snapshot, claim, work=None if gamma is None else 0) if certify else Proof()
     result = Result.of(judge(snapshot, claim, replay, proof, notes, failures=failures))
     return replace(result, gain_lower=None) if claim.stated_bias is None else result

@@ -20,6 +20,7 @@ from controllers import InputError, checks
 from controllers.checks import Array
 from controllers.exclusive import one_thread
 from controllers.loops.base import Loop
+from controllers.loops.close import relative_to_rest
 
 _POOL = 40
 _FINALISTS = 4
@@ -114,7 +115,9 @@ def _against_pool(
     """The largest gain of any past witness on this loop, in floating point, and that witness."""
     if not pool:
         return 0.0, []
-    goal = Goal.of(loop, *read_keywords(loop, None, keywords))
+    claim, options = read_keywords(loop, None, keywords)
+    loop = relative_to_rest(loop, claim.states) if claim.relative else loop
+    goal = Goal.of(loop, claim, options)
     arena = arena_for(loop, goal)
     with one_thread(), np.errstate(all="ignore"):
         found = [arena.best(np.array(pool), origin) for origin in range(len(goal.origins))]

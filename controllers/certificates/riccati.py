@@ -2,7 +2,7 @@
 
 It holds when, for all w and all s that w can reach from rest,
 
-    s'Ps ≥ 0    and    cost(s) − γ²|w|² + (s⁺)'P s⁺ ≤ s'Ps.
+    s'Ps ≥ 0    and    cost(s, w) − γ²|w|² + (s⁺)'P s⁺ ≤ s'Ps.
 
 It gives a bias for another initial s only if both also hold on all that is reached from there.
 """
@@ -97,7 +97,9 @@ class RiccatiCertificate(Certificate):
         """Both inequalities for s = basis·ξ, as forms in ξ and in (ξ, w)."""
         P, r, nw = exact(self.exactly("P")), basis.ncols(), step.G.ncols()
         s, w = basis * exact(np.eye(r, r + nw)), exact(np.eye(nw, r + nw, r))
-        supply = w.transpose() * w * rational(self.gamma) ** 2 - gram(s, step.Q)
+        both = fmpq_mat(np.vstack([table(s), table(w)]).tolist())
+        cost = gram(s, step.Q) if step.whole is None else gram(both, step.whole)
+        supply = w.transpose() * w * rational(self.gamma) ** 2 - cost
         conditions = {
             "P ⪰ 0": gram(basis, P),
             "the dissipation inequality": gram(s, P) + supply - gram(step.A * s + step.G * w, P),
@@ -117,10 +119,11 @@ class RiccatiCertificate(Certificate):
             return None
         # The bound should also cover the system that a part was converted from.
         spare = _SPARE * (plant.rounding + controller.rounding)
-        for level, P in bounded_real.candidates(_step(plant, controller), gamma, spare, deadline):
+        step = _step(plant, controller)
+        for level, P in bounded_real.candidates(step.delayed(), gamma, spare, deadline):
             try:
-                found = cls(level, fractions(P))
-            except InputError:  # past the range of a double
+                found = cls(level, fractions(step.undelayed(P, level)))
+            except (InputError, ZeroDivisionError):  # past the range of a double, or no maximum
                 continue
             if found.check(plant, controller):
                 return found
@@ -129,7 +132,9 @@ class RiccatiCertificate(Certificate):
     @classmethod
     def improving(cls, plant: Plant, controller: Controller, request: Request) -> Iterator[Finding]:
         if request.work < math.inf and _QUICK_SIZE < _size(plant, controller) <= MAX_SIZE:
-            if not (unstable := bounded_real.instability(_step(plant, controller), False)):
+            if not (
+                unstable := bounded_real.instability(_step(plant, controller).delayed(), False)
+            ):
                 raise GaveUp
             yield Finding(obstacle=unstable)
         else:
@@ -138,12 +143,14 @@ class RiccatiCertificate(Certificate):
     @classmethod
     def obstacle(cls, plant: Plant, controller: Controller) -> Obstacle | None:
         size = _size(plant, controller)
-        if unstable := bounded_real.instability(_step(plant, controller), size <= MAX_SIZE):
+        if unstable := bounded_real.instability(
+            _step(plant, controller).delayed(), size <= MAX_SIZE
+        ):
             return unstable
         return _too_large(size) if size > MAX_SIZE else None
 
     def bias(self, plant: Plant, controller: Controller, x0: Array) -> float:
-        step, s = _step(plant, controller), np.concatenate([x0, controller.z0])
+        step, s = _step(plant, controller), _first(plant, controller, x0)
         if s.any():
             inputs = fmpq_mat(np.hstack([table(step.G), table(exact(s[:, None]))]).tolist())
             basis = span(step.A, inputs)[0]
@@ -158,7 +165,7 @@ class RiccatiCertificate(Certificate):
         step, values = _step(plant, controller), []
         with precision(bounded_real.BITS[-1]):
             A, G, P = arb_mat(step.A), arb_mat(step.G), arb_mat(exact(self.exactly("P")))
-            s = arb_mat(exact(np.concatenate([run.x[0], controller.z0])[:, None]))
+            s = arb_mat(exact(_first(plant, controller, run.x[0])[:, None]))
             size = arb(0)
             for w in [*run.w, np.zeros(plant.nw)]:
                 values.append(float(gram(s, P)[0, 0]))
@@ -167,6 +174,11 @@ class RiccatiCertificate(Certificate):
         if size > 1e100:  # a mode that the cost does not see has swamped these digits too
             return {}
         return {"s'Ps": np.array(values) + run.running_objective(self.gamma)}
+
+
+def _first(plant: Plant, controller: Controller, x0: Array) -> Array:
+    """The first s. The difference from an undisturbed run starts at 0."""
+    return np.concatenate([x0, controller.z0]) * (not TracedLoop.of(plant, controller).relative)
 
 
 def _too_large(size: int) -> Obstacle:

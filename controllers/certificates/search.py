@@ -22,7 +22,9 @@ from controllers.certificates.riccati import RiccatiCertificate
 from controllers.certificates.sector.certificate import SectorCertificate
 from controllers.controller import Controller
 from controllers.exclusive import exclusive
+from controllers.graph.scalar_forms import opaque
 from controllers.limits import Limits
+from controllers.loops.traced import TracedLoop
 from controllers.notice import about, announce
 from controllers.plant import Plant
 
@@ -40,6 +42,14 @@ OUT_OF_TIME = Obstacle(
 )
 _NO_TIME = "more than the time limit leaves for it. Raise --time-limit."
 _BRIEF = 0.5  # seconds: a shorter step is simply tried
+_FLOATING = Obstacle(
+    "No certificate can cover a call of a solver or a spline. For an upper bound, write it out in "
+    "elementary operations; a SampledPlant does that for an integrator."
+)
+_RELATIVE = Obstacle(
+    "A relative claim has a certificate only if the loop is affine, or rests at x = 0. For an "
+    "upper bound, shift the states so that the set point is 0."
+)
 _BLACK_BOX = Obstacle(
     "No certificate can cover a black box. For an upper bound, write the loop as a Plant and a "
     "Controller."
@@ -54,9 +64,15 @@ def findings(plant: Any, controller: Any, request: Request) -> Iterator[Finding]
     if not (isinstance(plant, Plant) and isinstance(controller, Controller)):
         yield Finding(obstacle=_BLACK_BOX)
         return
+    if opaque((loop := TracedLoop.of(plant, controller)).function):
+        yield Finding(obstacle=_FLOATING)
+        return
+    if loop.relative and not loop.looks_linear:
+        yield Finding(obstacle=_RELATIVE)
+        return
     searches: list[Iterator[Finding]] = []
     proven, work = False, request.work
-    for kind in _KINDS:
+    for kind in (RiccatiCertificate,) if loop.relative else _KINDS:
         if request.stopped():
             yield Finding(obstacle=OUT_OF_TIME)
             return
@@ -72,6 +88,7 @@ def findings(plant: Any, controller: Any, request: Request) -> Iterator[Finding]
                 return
             continue
         if not (general or kind.applies(plant, controller)):
+            yield from [Finding(obstacle=_RELATIVE)] * loop.relative
             continue
         own = Request(request.gamma, request.limits, work, request.deadline, request.interrupted)
         searches.append(_guarded(kind.improving(plant, controller, own), own))

@@ -14,8 +14,9 @@ from controllers.exclusive import exclusive, precision
 from controllers.graph.modes import Modes
 from controllers.graph.program import Program
 from controllers.graph.rigorous import Evaluator, round_down
+from controllers.graph.scalar_forms import unfolded
 from controllers.graph.solver import ipopt
-from controllers.graph.tracing import call, column, function, literal, unfolded
+from controllers.graph.tracing import call, column, function, literal
 from controllers.information import hypotheses_of, symbolic_initial, symbolic_update
 from controllers.plant import Plant
 from controllers.plants.finite import FinitePlant

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from flint import fmpq_mat, nmod_mat
 
-from controllers.exact import exact, gram, table
+from controllers.exact import exact, gram, rational, table
 from controllers.graph.polynomials import NotQuadratic, apply, factors, form, ring
 from controllers.graph.program import Program
 
@@ -17,15 +17,20 @@ _POLYNOMIAL |= {"product", "entry"}
 
 @dataclass(frozen=True)
 class LinearStep:
-    """s⁺ = As + Gw at the stage cost s'Qs, exactly."""
+    """s⁺ = As + Gw at the stage cost s'Qs, exactly. Where w feeds through, `whole` is the cost
+    as a form in (s, w)."""
 
     A: fmpq_mat
     G: fmpq_mat
     Q: fmpq_mat
+    whole: fmpq_mat | None = None
 
     @staticmethod
-    def of(program: Program, n: int) -> "LinearStep | None":
-        """From a program (s, w) → (s⁺, cost, …) with n states, if it is of this form."""
+    def of(program: Program, n: int, *, affine: bool = False) -> "LinearStep | None":
+        """From a program (s, w) → (s⁺, cost, …) with n states, if it is of this form.
+
+        With `affine`, the step may have constant terms and the cost lower ones, which are dropped.
+        """
         context = ring(program.n_inputs)
         values = list(context.gens())
         last_use = {arg: i for i, node in enumerate(program.nodes) for arg in node.args}
@@ -41,13 +46,37 @@ class LinearStep:
         step, cost = np.zeros((n, program.n_inputs), dtype=object), values[program.outputs[n]]
         for row, output in zip(step, program.outputs, strict=False):
             for powers, coefficient in values[output].terms():
-                if len(variables := factors(powers)) != 1:
+                if len(variables := factors(powers)) == 1:
+                    row[variables[0]] = coefficient
+                elif variables or not affine:
                     return None
-                row[variables[0]] = coefficient
-        if any(sum(powers) != 2 or any(powers[n:]) for powers in cost.monoms()):
+        if not affine and any(sum(powers) != 2 for powers in cost.monoms()):
             return None
-        Q = table(form(cost, list(range(n))))[:n, :n]
-        return LinearStep(*(fmpq_mat(part.tolist()) for part in (step[:, :n], step[:, n:], Q)))
+        whole = table(form(cost, list(range(program.n_inputs))))[:-1, :-1]
+        parts = step[:, :n], step[:, n:], whole[:n, :n], *[whole] * bool((whole[n:] != 0).any())
+        return LinearStep(*(fmpq_mat(part.tolist()) for part in parts))
+
+    def delayed(self) -> "LinearStep":
+        """A step with the same gain and no feedthrough: it holds w for one step, after s."""
+        if self.whole is None:
+            return self
+        n, nw = self.size, self.G.ncols()
+        A = np.vstack(
+            [np.hstack([table(self.A), table(self.G)]), np.zeros((nw, n + nw), dtype=object)]
+        )
+        return LinearStep(fmpq_mat(A.tolist()), exact(np.eye(n + nw, nw, -n)), self.whole)
+
+    def undelayed(self, P: fmpq_mat, gamma: float) -> fmpq_mat:
+        """A storage of `delayed` as one of this step: its maximum over w, less γ²|w|²."""
+        if self.whole is None:
+            return P
+        n, entries = self.size, table(P)
+        own, cross, held = (
+            fmpq_mat(b.tolist()) for b in (entries[:n, :n], entries[n:, :n], entries[n:, n:])
+        )
+        return own + cross.transpose() * (
+            exact(np.eye(held.nrows())) * rational(gamma) ** 2 - held
+        ).solve(cross)
 
     @property
     def size(self) -> int:

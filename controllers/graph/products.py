@@ -70,7 +70,7 @@ def retraced(traced: ca.Function, source: Callable[..., Any]) -> ca.Function:
     inputs = [ca.MX.sym("v", traced.numel_in(i)) for i in range(traced.n_in())]
     ends = np.cumsum([0, *(traced.numel_out(i) for i in range(traced.n_out()))]).tolist()
     try:
-        result = _flattened(inlined(source, *inputs))
+        result = flattened(inlined(source, *inputs))
         graph = ca.Function("graph", inputs, [result])
         nodes = [
             graph.instruction_MX(k)
@@ -94,12 +94,12 @@ def inlined(source: Any, *inputs: ca.MX) -> Any:
     return source.call(inputs, True, False) if opens else source(*inputs)
 
 
-def _flattened(value: Any) -> ca.MX:
+def flattened(value: Any) -> ca.MX:
     """Any nesting of lists, arrays and expressions, as one dense column."""
     if isinstance(value, np.ndarray):
         value = value.ravel().tolist()
     if isinstance(value, list | tuple):
-        return ca.vertcat(ca.MX(0, 1), *map(_flattened, value))
+        return ca.vertcat(ca.MX(0, 1), *map(flattened, value))
     return ca.densify(ca.vec(ca.MX(value)))
 
 

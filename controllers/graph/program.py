@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 
 import casadi as ca
 
+from controllers.errors import InputError
 from controllers.graph.layers import layered
 from controllers.graph.products import Matrix
 from controllers.graph.tape import Step, Tape
@@ -78,8 +79,10 @@ def _read(
             work[key] = value
         elif op == "output":
             outputs[value] = args[0]
-        elif op == "product":
-            work[key] = (builder.product if layers else builder.unrolled)(value, args)
+        elif op in ("product", "call"):
+            if (matrix := value if op == "product" else Matrix.of(value)) is None:
+                raise InputError(f"{value.name()} has no scalar form, which is needed here.")
+            work[key] = (builder.product if layers else builder.unrolled)(matrix, args)
         else:
             work[key] = builder.add(Node(op, args, value)) if layers else args[0][value]
     return _pruned(builder, n_inputs, outputs), builder

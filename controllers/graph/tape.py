@@ -9,7 +9,6 @@ import numpy as np
 from numpy.typing import NDArray
 
 from controllers.errors import InputError
-from controllers.graph.products import Matrix
 
 SMOOTH = frozenset(
     ["exp", "expm1", "log", "log1p", "sqrt", "sin", "cos", "tan", "asin", "acos", "atan"]
@@ -19,7 +18,7 @@ UNARY = SMOOTH | {"neg", "sq", "twice", "inv", "not", "fabs", "sign", "floor", "
 _BINARY = ["add", "sub", "mul", "div", "pow", "atan2", "hypot", "lt", "le", "eq", "ne", "and"]
 _BINARY += ["or", "if_else_zero", "copysign", "fmin", "fmax", "fmod", "remainder"]
 CODES = {name: getattr(ca, "OP_" + name.upper()) for name in [*sorted(UNARY), *_BINARY]}
-ENTRY = -1  # of a product's result
+ENTRY = -1  # of a call's result
 _NAMES = {code: name for name, code in CODES.items()} | {ca.OP_CONSTPOW: "pow"}
 _NAMES |= dict.fromkeys([ca.OP_ASSIGN, ca.OP_LIFT, ca.OP_PRINTME], "same")
 _TWO = [ca.OP_CONSTPOW, *(CODES[name] for name in _BINARY)]
@@ -34,7 +33,7 @@ class Tape(NamedTuple):
     """Instruction k applies `op[k]` to the results of instructions `a[k]` and `b[k]`, or −1.
 
     `value` is a constant, the flat position of an input or an output, or the row of an entry.
-    `slot` is where CasADi keeps the result. `calls` holds each product's matrix and operands.
+    `slot` is where CasADi keeps the result. `calls` holds each call's Function and operands.
     """
 
     op: Indices
@@ -42,7 +41,7 @@ class Tape(NamedTuple):
     b: Indices
     value: NDArray[np.float64]
     slot: Indices
-    calls: dict[int, tuple[Matrix, range]]
+    calls: dict[int, tuple[ca.Function, range]]
 
     @staticmethod
     def of(function: ca.Function) -> "Tape":
@@ -57,12 +56,7 @@ class Tape(NamedTuple):
         slot[emitted] = -1
         reads = ~(given | constant | (op == ENTRY) | (op == ca.OP_CALL))
         a, b = _writers(np.where(reads, first, -1), np.where(np.isin(op, _TWO), second, -1), slot)
-        matrices = {}
-        for k, (callee, operands) in calls.items():
-            if (matrix := Matrix.of(callee)) is None:
-                raise InputError(f"A call of {callee.name()} is not supported; use a black box.")
-            matrices[k] = matrix, operands
-        return Tape(op, np.where(op == ENTRY, first, a), b, value, slot, matrices)
+        return Tape(op, np.where(op == ENTRY, first, a), b, value, slot, calls)
 
     def steps(self, chosen: Any = slice(None)) -> Iterator[Step]:
         """These instructions, each with its index as its key."""
@@ -77,7 +71,7 @@ class Tape(NamedTuple):
             elif op in (ca.OP_OUTPUT, ENTRY):
                 yield k, "entry" if op == ENTRY else "output", (a,), int(value)
             elif op == ca.OP_CALL:
-                yield k, "product", tuple(self.calls[k][1]), self.calls[k][0]
+                yield k, "call", tuple(self.calls[k][1]), self.calls[k][0]
             else:
                 raise InputError(f"CasADi operation {op} is not supported; use a black box.")
 

@@ -10,8 +10,16 @@ import numpy as np
 
 from controllers.errors import InputError
 from controllers.exclusive import LOCK, quietly
-from controllers.graph.products import LARGE, product, retraced, weights_in, worth_keeping
-from controllers.graph.tape import CODES, Tape, applied, constants, records
+from controllers.graph.products import (
+    LARGE,
+    flattened,
+    inlined,
+    product,
+    retraced,
+    worth_keeping,
+)
+from controllers.graph.scalar_forms import expanded, tables_opened, unfolded
+from controllers.graph.tape import constants, records
 from controllers.interrupts import kept_interrupt
 
 _DIGIT = 50  # bits
@@ -32,17 +40,6 @@ def literal() -> Iterator[None]:
             yield
         finally:
             ca.GlobalOptions.setSimplificationOnTheFly(before)
-
-
-def unfolded(values: Any, symbol: ca.SX) -> ca.SX:
-    """The same values, with each constant tied to a symbol so that CasADi cannot fold it.
-
-    Even under `literal`, CasADi rounds an operation on constants to a double. The tie is exactly 0
-    whatever the symbol's value, and every reading of the graph drops it.
-    """
-    tie = ca.SX.binary(ca.OP_IF_ELSE_ZERO, symbol[0], ca.SX(0))
-    entries = ca.vertsplit(ca.SX(values))
-    return ca.vertcat(ca.SX(0, 1), *(tie + e if e.is_constant() else e for e in entries))
 
 
 def _fraction(value: Fraction, symbol: ca.SX) -> ca.SX:
@@ -71,11 +68,16 @@ def call(name: str, function: Callable[..., Any], *arguments: Any) -> Any:
         with quietly(FutureWarning):  # CasADi's notice on NumPy calls
             if isinstance(function, ca.Function):
                 _check_inputs(name, function, arguments)
-                function = function.expand() if function.is_a("MXFunction") else function
-            return function(*arguments)
+                function = expanded(function) if function.is_a("MXFunction") else function
+            result = function(*arguments)
+            if _holds_mx(result):
+                raise TypeError("it returns MX expressions that are not of its arguments")
+            return result
     except InputError:
         raise
     except (Exception, SystemExit) as error:
+        if "truth value" not in str(error) and (result := _on_mx(function, arguments)) is not None:
+            return result
         if "truth value" in str(error):
             raise InputError(
                 f"{name} uses a Python `if`, `and`, `or`, `min` or `max` on a symbol. Write "
@@ -88,6 +90,28 @@ def call(name: str, function: Callable[..., Any], *arguments: Any) -> Any:
             f"({type(error).__name__}: {detail}). Check its arguments and their dimensions. "
             + BLACK_BOX_HINT
         ) from error
+
+
+def _holds_mx(result: Any) -> bool:
+    return (
+        any(map(_holds_mx, result))
+        if isinstance(result, list | tuple)
+        else isinstance(result, ca.MX)
+    )
+
+
+def _on_mx(source: Any, arguments: tuple[Any, ...]) -> Any:
+    """What code that takes only matrix symbols gives on these scalar ones, or None if it fails."""
+    inputs = [ca.MX.sym("v", argument.numel()) for argument in arguments]
+    try:
+        with quietly():
+            result = inlined(source, *inputs)
+            several = isinstance(result, list | tuple)
+            outputs = [flattened(part) for part in (result if several else [result])]
+            parts = expanded(ca.Function("model", inputs, outputs)).call(list(arguments))
+    except (Exception, SystemExit):
+        return None
+    return type(result)(parts) if several else parts[0]
 
 
 def _check_inputs(name: str, function: ca.Function, arguments: tuple[Any, ...]) -> None:
@@ -136,11 +160,7 @@ def function(
     if source is not None and result.n_instructions() >= 3 * LARGE:
         with quietly():
             result = retraced(result, source)
-    if any(weights_in(callee) is None for callee in result.find_functions(0)):
-        raise InputError(
-            f"{name} calls a CasADi Function that does not expand into elementary operations, "
-            f"such as a solver, integrator or interpolant. {BLACK_BOX_HINT}"
-        )
+    result = tables_opened(result)
     rows = records(result)[0]
     if np.isnan(constants(rows)[rows[:, 0] == ca.OP_CONST]).any():
         raise InputError(
@@ -166,28 +186,6 @@ def times(coefficients: np.ndarray, vector: ca.SX) -> ca.SX:
     for i, j in np.argwhere(longer).tolist():
         result[i] += _fraction(matrix[i, j], vector) * vector[j]
     return result
-
-
-def unrolled(function: ca.Function) -> ca.Function:
-    """The Function as it would be had no matrix been kept whole."""
-    if not function.find_functions(0):
-        return function
-    inputs, outputs = function.sx_in(), [ca.SX(0)] * function.nnz_out()
-    flat, work = ca.vertsplit(ca.vertcat(*inputs)), dict[int, Any]()
-    with literal():
-        for key, op, operands, value in Tape.of(function).steps():
-            args = [work[operand] for operand in operands]
-            if op in CODES:
-                work[key] = applied(op, args)
-            elif op == "product":
-                work[key] = ca.vertsplit(ca.densify(ca.mtimes(value.written, ca.vertcat(*args))))
-            elif op == "output":
-                outputs[value] = args[0]
-            elif op in ("input", "entry"):
-                work[key] = (args[0] if args else flat)[value]
-            else:
-                work[key] = args[0] if args else ca.SX(value)
-        return ca.Function("unrolled", inputs, [ca.vertcat(*outputs)])
 
 
 def pick(index: ca.SX, options: list[Any]) -> ca.SX:

@@ -4,10 +4,12 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable
 from typing import Any, Literal, NamedTuple
 
+import numpy as np
 from flint import arb
 
 from controllers.checks import Array
 from controllers.errors import InputError
+from controllers.graph.rigorous import round_down
 from controllers.plant import Plant
 from controllers.trajectory import Trajectory
 
@@ -42,11 +44,19 @@ class Loop(ABC):
     size: int
     n_models: int
     rigorous: bool
+    relative = False  # whether the cost is that of the difference from the undisturbed run
+    differentiable = False  # whether a loop that runs in Python has gradients all the same
+    why_floating = "This loop is a black box"
 
     @property
     @abstractmethod
     def family(self) -> Family:
         """The kind of loop, by which the search picks its methods."""
+
+    @property
+    def period(self) -> float | None:
+        """The seconds in a step, where a part states them."""
+        return getattr(self.plant, "dt", None) or getattr(self.controller, "dt", None)
 
     @property
     def preparation(self) -> float:
@@ -76,6 +86,23 @@ class Loop(ABC):
 
         A second after `stopped()` turns true, the steps proven so far will do.
         """
+
+    def idle_cost(self, run: Trajectory, stopped: Callable[[], bool] | None = None) -> float:
+        """At most the cost with no disturbance, from this run's start and over its length."""
+        for steps in dict.fromkeys([2, len(run.w)]):
+            idle = self.replay(run.x[0], run.model, np.zeros((steps, self.nw)), stopped)
+            if (calm := idle.trajectory) is None:
+                return 0.0
+            if (total := sum(idle.costs, arb(0))) > 0:
+                if steps == len(run.w):
+                    return round_down(total)
+            elif (
+                len(calm.w) == 2
+                and (calm.x[2] == calm.x[1]).all()
+                and (calm.z[2] == calm.z[1]).all()
+            ):
+                break
+        return 0.0
 
     @abstractmethod
     def structure(self) -> Any:

@@ -8,12 +8,14 @@ from typing import Any, Self
 
 import casadi as ca
 import numpy as np
+from flint import arb
 
 from controllers import checks
 from controllers.checks import Array
 from controllers.controller import Controller
 from controllers.errors import InputError
-from controllers.exclusive import LOCK
+from controllers.exclusive import LOCK, precision
+from controllers.graph.algebraic import feedback_factor
 from controllers.graph.automaton import Automaton
 from controllers.graph.degrees import state_degrees
 from controllers.graph.linear import LinearStep, may_be_linear
@@ -21,15 +23,17 @@ from controllers.graph.polynomials import NotQuadratic
 from controllers.graph.products import LARGE, weights_in
 from controllers.graph.program import Program
 from controllers.graph.rigorous import Evaluator, is_rational
+from controllers.graph.scalar_forms import unfolded, unrolled
 from controllers.graph.sorts import sorts
 from controllers.graph.tape import callees
-from controllers.graph.tracing import literal, unfolded, unrolled
+from controllers.graph.tracing import literal, times
 from controllers.loops.base import Family, Loop, Run
 from controllers.loops.enclosure import enclose
 from controllers.notice import announce
 from controllers.plant import Plant
 from controllers.trajectory import Trajectory
 
+_REST_BITS, _SETTLING = 256, 4  # and steps
 _LAYERED = 800  # instructions
 _READING, _PER_NODE, _PER_WEIGHT = 5e-6, 8e-5, 3e-7  # seconds
 _UNROLLED = 100_000  # instructions, which take about a second to read
@@ -58,11 +62,15 @@ class TracedLoop(Loop):
         x, z = ca.SX.sym("x", plant.nx), ca.SX.sym("z", self.z0.size)
         w, model = ca.SX.sym("w", plant.nw), ca.SX.sym("model", int(plant.n_models > 1))
         with literal():
-            y = unfolded(plant.graph.sensor(x), x)
+            y = unfolded(plant.graph.y(x, w), x)
             u, z_next = law(z, y)
             u = unfolded(u, x)
+            if plant.direct is not None:
+                u = unfolded(times(feedback_factor(law, plant.direct), u), x)
+                y = y + times(plant.direct, u)
+                z_next = law(z, y)[1]
             x_next = plant.graph.dynamics(x, u, w, model if model.numel() else 0)
-            outputs = [ca.vertcat(x_next, z_next, model), plant.graph.cost(x, u), y, u]
+            outputs = [ca.vertcat(x_next, z_next, model), plant.graph.stage(x, u, w), y, u]
             outputs = [ca.densify(output) for output in outputs]
             self.function = ca.Function("loop", [ca.vertcat(x, z, model), w], outputs)
         self.size: int = self.function.numel_in(0)
@@ -123,19 +131,53 @@ class TracedLoop(Loop):
 
     @cached_property
     def shifted(self) -> Program:
-        """(σ, w) → (σ⁺, its cost), with σ = (x, u, next z, model) after the controller acts."""
+        """(σ, w) → (σ⁺, its cost), with σ = (x, u, next z, model) after the controller acts.
+
+        With feedthrough the controller cannot act before w is known. Then σ = (x, 0, z, model),
+        and the cost is that of the step from σ.
+        """
         graph, law = self.plant.graph, self.controller.graph(self.ny)
         sizes = [self.nx, self.nu, self.z0.size, int(self.n_models > 1), self.nw]
         x, u, z, model, w = inputs = [ca.SX.sym("v", size) for size in sizes]
         with literal():
+            if self.acts_late:
+                following, cost, *_ = self.function(ca.vertcat(x, z, model), w)
+                parts = ca.vertsplit(following, [0, self.nx, self.size])
+                outputs = ca.densify(ca.vertcat(parts[0], ca.SX.zeros(self.nu), parts[1], cost))
+                return Program.of(ca.Function("shifted", inputs, [outputs]))
             x = unfolded(graph.dynamics(x, u, w, model if model.numel() else 0), w)
             u, z = law(z, unfolded(graph.sensor(x), w))
             outputs = ca.densify(ca.vertcat(x, u, z, model, graph.cost(x, unfolded(u, w))))
             return Program.of(ca.Function("shifted", inputs, [outputs]))
 
+    @cached_property
+    def rests(self) -> bool:
+        """Whether, from rest with no disturbance, x, u and the cost stay 0 up to a fixed point."""
+        with precision(_REST_BITS):
+            evaluate, still = Evaluator(self.layers), [arb(0)] * self.nw
+            for model in range(self.n_models):
+                state = [arb(value) for value in self.state(np.zeros(self.nx), model).tolist()]
+                for _ in range(_SETTLING):
+                    outputs = evaluate(state + still)
+                    shown = [*outputs[: self.nx], outputs[self.size], *outputs[-self.nu :]]
+                    if not all(value == 0 for value in shown):
+                        return False
+                    if all(a == b for a, b in zip(state, outputs, strict=False)):
+                        break
+                    state = outputs[: self.size]
+                else:
+                    return False
+        return True
+
+    @property
+    def acts_late(self) -> bool:
+        return self.plant.feedthrough or self.plant.direct is not None
+
     def first_step(self, x0: Array, model: int) -> tuple[list[Fraction], Fraction] | None:
         """The first σ of `shifted` and its cost, exactly. None unless they are rational."""
         state = [Fraction(value) for value in self.state(x0, model).tolist()]
+        if self.acts_late:
+            return [*state[: self.nx], *[Fraction(0)] * self.nu, *state[self.nx :]], Fraction(0)
         if not is_rational(self.program):
             return None
         try:
@@ -175,6 +217,10 @@ class TracedLoop(Loop):
     ) -> Run:
         start = self.state(x0, model)
         rows, costs, hurried = enclose(self._programs(), start, self.nx, w, stopped)
+        while self.plant.feedthrough and 0 < len(rows) <= len(w):
+            # The last step of a run that is cut must be taken again with w = 0.
+            w = w[: len(rows) - 1]
+            rows, costs, _ = enclose(self._programs(), start, self.nx, w, None)
         if not rows:
             return Run(None, [])
         table = np.array(rows)
@@ -195,7 +241,8 @@ class TracedLoop(Loop):
         return self._structure
 
     def unrolled_structure(self) -> Any:
-        program = Program.of(unrolled(self.function), all_finite=True)
+        with literal():
+            program = Program.of(unrolled(self.function), all_finite=True)
         return [program.nodes, program.outputs, self.z0.tolist()]
 
     @cached_property

@@ -10,7 +10,8 @@ from numpy.typing import NDArray
 from controllers import checks
 from controllers.checks import Array
 from controllers.errors import InputError
-from controllers.graph.tracing import pick, unfolded
+from controllers.graph.scalar_forms import unfolded
+from controllers.graph.tracing import pick
 from controllers.hypotheses import Hypotheses, Link
 from controllers.plant import Plant
 
@@ -49,7 +50,7 @@ class FinitePlant(Plant):
         k = sum(ca.if_else(w == value, k, 0) for k, value in enumerate(self.disturbances.tolist()))
         return _looked_up(self.transitions, [x, u, k])
 
-    def _trace_cost(self, output: Any, x: ca.SX, u: ca.SX) -> ca.SX:
+    def _trace_cost(self, x: ca.SX, u: ca.SX, w: ca.SX) -> ca.SX:
         return _looked_up(self.costs, [x, u])
 
     def check_run(self, x0: Array, w: Array, u: Array) -> None:

@@ -55,7 +55,7 @@ class SampledPlant(Plant):
 
         def step(x: ca.SX, u: ca.SX, w: ca.SX) -> ca.SX:
             for _ in range(substeps):
-                x = _runge_kutta(lambda at: slope(at, u, w), x, self._h)
+                x = runge_kutta(lambda at: slope(at, u, w), x, self._h)
             return x
 
         super().__init__(step, measure, *sizes, dt=dt, **options)
@@ -69,11 +69,11 @@ class SampledPlant(Plant):
             with LOCK:
                 self._require_stable(*(np.zeros((1, n)) for n in (self.nx, self.nu, self.nw)))
             return [_SCOPE + "."]
-        if not len(run.w):
+        if not len(run.w) or self.direct is not None:
             return [_SCOPE + "."]
         with LOCK:
             x, u, w = self._slope.sx_in()
-            short = _runge_kutta(lambda at: self._slope(at, u, w), x, self._h / _FINER)
+            short = runge_kutta(lambda at: self._slope(at, u, w), x, self._h / _FINER)
             finer = ca.Function("short", [x, u, w], [short]).fold(_FINER * self.substeps)
             steps = run.x[:-1], run.u[:-1], run.w
             following = np.array([finer(*step).full().ravel() for step in zip(*steps, strict=True)])
@@ -84,13 +84,14 @@ class SampledPlant(Plant):
                 self._require_stable(*(signal[early] for signal in steps))
         total, x, control = 0.0, run.x[0], controller.start()
         for w in [*run.w, np.zeros(self.nw)]:
-            y = self.graph.sensor(x).full().ravel()
+            y = self.graph.y(x, w).full().ravel()
             if not np.isfinite([*x, *y]).all():
                 total = math.inf
                 break
-            total += float(self.graph.cost(x, u := np.array(control(y), dtype=float).ravel()))
+            total += float(self.graph.stage(x, u := np.array(control(y), dtype=float).ravel(), w))
             x = finer(x, u, w).full().ravel()
-        ours = float(run.cost.sum())
+        stages = zip(run.x, run.u, [*run.w, np.zeros(self.nw)], strict=True)
+        ours = sum(float(self.graph.stage(*step)) for step in stages)  # also for a relative run
         change = abs(total - ours) / ours if ours else float(total != 0)
         if change <= _CLOSE:
             how = f"changes its cost by {100 * change:.2g}%"
@@ -123,7 +124,7 @@ class SampledPlant(Plant):
                 )
 
 
-def _runge_kutta(slope: Callable[[ca.SX], ca.SX], x: ca.SX, h: float) -> ca.SX:
+def runge_kutta(slope: Callable[[Any], Any], x: Any, h: float) -> Any:
     k1 = slope(x)
     k2 = slope(x + h / 2 * k1)
     k3 = slope(x + h / 2 * k2)

@@ -1,5 +1,6 @@
 """`as_plant` and `as_controller`."""
 
+from collections.abc import Mapping
 from typing import Any, Literal
 
 import numpy as np
@@ -12,6 +13,8 @@ from controllers.plants.linear import LinearPlant
 from controllers.policies.lti import StateSpace, TransferFunction, proper
 from controllers.systems import forms
 from controllers.systems.minimal import realise
+from controllers.systems.nonlinear import nonlinear_controller, nonlinear_plant
+from controllers.systems.ports import Ports, labels
 from controllers.systems.realisation import Realisation, Remark
 from controllers.systems.sampling import sample
 
@@ -29,43 +32,103 @@ def is_system(value: Any) -> bool:
 
 def as_plant(
     system: Any,
+    nmeas: int | None = None,
+    ncon: int | None = None,
     *,
     dt: float | None = None,
     disturbance: Literal["state", "input"] | None = None,
     Q: Any = None,
     R: Any = None,
-) -> LinearPlant:
-    """A linear plant from a system. A continuous one is sampled with a zero-order hold at `dt`.
+    held: Mapping[str, float] | None = None,
+    substeps: int | None = None,
+) -> Any:
+    """A plant from a system. A continuous one is sampled with its inputs held for `dt`.
 
-    For a state-space system, w is added to the state and the cost is x'Qx + u'Ru. A transfer
-    function has no state of its own, so w is added to its input and the cost is y'Qy + u'Ru.
-    `disturbance` chooses the other entry point.
+    With `nmeas` and `ncon` it is a generalised plant: the last `ncon` inputs are u and the others
+    w, the last `nmeas` outputs are y and the others z, and the cost is |z|².
+
+    Otherwise, for a system with states, w is added to the state and the cost is x'Qx + u'Ru. A
+    transfer function has no state of its own, so w is added to its input and the cost is
+    y'Qy + u'Ru. `disturbance` chooses the other entry point.
+
+    For a nonlinear system, `held` gives named inputs a constant value, and `substeps` counts the
+    Runge-Kutta steps in a period.
     """
     if disturbance not in (None, "state", "input"):
         raise InputError(f'disturbance is {disturbance!r}; use "state" or "input".')
-    has_state = _form(system) == "state space"
-    at_state = has_state if disturbance is None else disturbance == "state"
-    (A, B, C, D), period, remarks = _discrete(system, dt, has_state or at_state)
-    if D.any() or not len(A):
+    generalised = (nmeas, ncon) != (None, None)
+    if generalised and not (disturbance is None and Q is None and R is None):
         raise InputError(
-            "The plant's output depends on its current input (D ≠ 0, or a static gain), so the "
-            "loop would be algebraic. Multiply the plant by a delay 1/z."
+            "A generalised plant has its own w and its own weights; leave out disturbance, Q and R."
         )
-    G, H = None if at_state else B, None if has_state else C
-    plant = LinearPlant(A, B, G, C, H=H, Q=Q, R=R, dt=period)
+    if _is_nonlinear(system, held, substeps):
+        at_state, weights = disturbance != "input", {"Q": Q, "R": R}
+        return nonlinear_plant(system, dt, held, substeps, (nmeas, ncon), at_state, weights)
+    has_state = _form(system) == "state space"
+    at_state = (has_state if disturbance is None else disturbance == "state") and not generalised
+    matrices, period, remarks = _discrete(system, dt, (has_state or at_state) and not generalised)
+    (A, B, C, D), order = matrices, matrices.order
+    ports = Ports.of(D.shape[1], len(D), nmeas, ncon)
+    if not order:  # a static gain gets a state that nothing reaches
+        A, B, C = np.zeros((1, 1)), np.zeros((1, D.shape[1])), np.zeros((len(D), 1))
+        has_state = at_state = False
+    if generalised:
+        plant = _generalised(A, B, C, D, ports, period)
+    else:
+        direct = {"D22": D, "D21": None if at_state else D} if D.any() else {}
+        if direct and not has_state:
+            direct |= {"D12": D, "D11": direct["D21"]}
+            R = np.eye(D.shape[1]) if R is None else R
+        G, H = None if at_state else B, None if has_state else C
+        plant = LinearPlant(A, B, G, C, H=H, Q=Q, R=R, dt=period, **direct)
+    plant.names = ports.names(system)
+    if _form(system) == "state space" and (states := labels(getattr(system, "state_labels", []))):
+        plant.names["x"] = states
     _record(plant, "plant", remarks)
     return plant
 
 
-def as_controller(system: Any, *, dt: float | None = None) -> StateSpace | TransferFunction:
-    """The controller u = K(z)·y. A continuous system is sampled with a zero-order hold at `dt`."""
+def _generalised(A: Any, B: Any, C: Any, D: Any, ports: Ports, dt: float | None) -> LinearPlant:
+    if closed := not ports.nu:  # a u and a y that do nothing
+        B, C, D = np.pad(B, ((0, 0), (0, 1))), np.pad(C, ((0, 1), (0, 0))), np.pad(D, (0, 1))
+    plant = LinearPlant(A, dt=dt, **ports.blocks(B, C, D))
+    plant.closed = closed
+    return plant
+
+
+def as_controller(
+    system: Any,
+    *,
+    dt: float | None = None,
+    z0: Any = None,
+    held: Mapping[str, float] | None = None,
+    substeps: int | None = None,
+) -> Any:
+    """The controller u = K(z)·y, or a nonlinear one, started at `z0`. See also `as_plant`."""
+    if _is_nonlinear(system, held, substeps):
+        return nonlinear_controller(system, dt, held, substeps, z0)
     matrices, period, remarks = _discrete(system, dt, False)
     controller: StateSpace | TransferFunction = StateSpace(*matrices, dt=period)
     if _form(system) == "polynomials" and not _is_continuous(system) and matrices.D.size == 1:
         plain = TransferFunction(*_coefficients(system)[0][0], dt=period)
         controller = plain if plain.z0.size == matrices.order else controller
+    if z0 is not None:
+        controller.z0 = checks.vector("z0", z0, controller.z0.size)
     _record(controller, "controller", remarks)
     return controller
+
+
+def _is_nonlinear(system: Any, held: Any, substeps: Any) -> bool:
+    """A state-space system with a held input is affine, and so takes the nonlinear way too."""
+    names = {c.__name__ for c in type(system).__mro__} if is_system(system) else set()
+    if "NonlinearIOSystem" in names and ("StateSpace" not in names or held):
+        return True
+    if held or substeps is not None:
+        raise InputError(
+            "A linear system is sampled exactly, so leave out substeps; and held needs a system of "
+            "python-control's with states, such as control.ss(system)."
+        )
+    return False
 
 
 def _record(part: Part, name: str, remarks: list[Remark]) -> None:

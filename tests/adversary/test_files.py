@@ -13,9 +13,10 @@ from scipy.io import savemat
 from scipy.io.matlab import MatlabObject
 
 from adversary import InputError, SearchError, certify, load, replay, simulate
-from adversary.files import mat_layout, text
+from adversary.files import mat_layout
 from adversary.files.disturbance import read_disturbance
 from adversary.files.problems import example_texts, problem_text
+from controllers import reading
 
 W = [[0.5], [-1.25], [0.0], [3.0]]
 ENCODINGS = [
@@ -291,7 +292,7 @@ OPAQUE = element(
         (saved({"A": 1j, "B": 1}), "real numbers"),
         (saved({"A": "text", "B": 1}), "not a matrix"),
         (saved({"A": 1, "B": 1, "Ts": 0}), "c2d"),
-        (saved({"A": 1, "B": 1, "C": 1, "D": 1, "Dk": 1}), "algebraic"),
+        (saved({"A": 1, "B": 1, "C": 1, "D": 1, "Dk": 1}), "not well posed"),
         (saved({"A": sparse.eye_array(5000).tocsc(), "B": 1}), "past the limit"),
         (saved({"A": 1, "B": 1})[:-9], "not a readable MAT file"),
         (b"", "not a readable MAT file"),
@@ -322,7 +323,7 @@ def test_any_damage_to_a_mat_file_gives_a_result_or_a_clear_error():
 
 def test_large_files_are_refused_before_they_are_read(monkeypatch):
     with open("big.toml", "wb") as file:
-        file.truncate(text.MAX_BYTES + 1)
+        file.truncate(reading.MAX_BYTES + 1)
     with pytest.raises(InputError, match="past the limit"):
         load("big.toml")
     savemat("packed.mat", {"A": np.zeros((400, 400))}, do_compression=True)

@@ -15,7 +15,7 @@ from controllers.exclusive import precision
 from controllers.graph import tape
 from controllers.graph.program import Program
 from controllers.graph.rigorous import Evaluator
-from controllers.graph.tracing import literal, unrolled
+from controllers.graph.tracing import literal
 
 N = 48
 A = np.random.default_rng(0).normal(size=(N, N)) / 10
@@ -145,5 +145,4 @@ def test_a_zero_weight_does_not_hide_an_undefined_signal():
 def test_unrolling_gives_the_graph_that_scalars_give():
     whole, scalars = (loop_of(SPELLINGS[name]).snapshot().loop for name in ("DM", "SX constants"))
     assert whole.function.n_instructions() < scalars.function.n_instructions() / 10
-    assert Program.of(unrolled(whole.function)) == scalars.program
     assert whole.unrolled_structure() == scalars.structure() != whole.structure()

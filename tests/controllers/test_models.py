@@ -49,7 +49,10 @@ def closed(law, z0=()):
         (lambda: Problem(control.tf(1, [1, 1]), c.StateSpace(D=1)), "continuous-time"),
         (lambda: Problem(signal.lti(1, [1, 1]), c.StateSpace(D=1)), "continuous-time"),
         (lambda: Problem(control.tf(1, [1, 0], 0.1), control.tf(1, [1, 0], 0.2)), "same period"),
-        (lambda: c.as_plant(control.tf([1, 0], [1, 1], True)), "algebraic"),
+        (
+            lambda: Problem(control.tf([1, 0], [1, 1], True), c.Controller(lambda z, y: (y**3, z))),
+            "algebraic",
+        ),
     ],
 )
 def test_bad_models_name_the_cause_and_the_fix(build, message):

@@ -68,7 +68,7 @@ class GraphCertificate(LimitedCertificate):
             sorts(loop.shifted, loop.size + loop.nu)
         except NotQuadratic:
             return False
-        return loop.disturbances is None
+        return loop.disturbances is None and not loop.relative
 
     def _check(
         self, plant: Plant, controller: Controller, watch: Callable[[], None] = lambda: None
@@ -132,11 +132,12 @@ class GraphCertificate(LimitedCertificate):
         first = loop.first_step(run.x[0], model)
         if first is None or not (holding := loop.automaton().holding(first[0])):
             return {}
-        states = np.hstack([run.x, run.u, run.z[1:], np.full((len(run.x), 1), model)])
+        u, z = (0 * run.u, run.z[:-1]) if loop.acts_late else (run.u, run.z[1:])
+        states = np.hstack([run.x, u, z, np.full((len(run.x), 1), model)])
         graph = Graph(self.cuts, self.nodes, self.edges)
         with np.errstate(all="ignore"):
             values = values_along(loop.automaton(), graph, holding[0], states, run.w)
-        return {"V": values + run.cost + run.running_objective(self.gamma)}
+        return {"V": values + run.cost * (not loop.acts_late) + run.running_objective(self.gamma)}
 
 
 def _automaton(loop: TracedLoop, request: Request, allowed: float) -> Automaton:

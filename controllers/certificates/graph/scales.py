@@ -53,7 +53,8 @@ def _excited(loop: TracedLoop, automaton: Automaton, amplitude: float) -> tuple[
         for _ in range(8 + loop.nx):
             w = amplitude * rng.choice([-1, 1], loop.nw) * rng.uniform(0.3, 1, loop.nw)
             following, cost, _, u = (part.full().ravel() for part in loop.function(state, w))
-            rows.append(np.concatenate([state[: loop.nx], u, following[loop.nx :]]))
+            memory = (state if loop.acts_late else following)[loop.nx :]
+            rows.append(np.concatenate([state[: loop.nx], u, memory]))
             costs.append(cost[0])
             state = following
     offset = np.array([float(c) for c in automaton.offset])

@@ -117,4 +117,6 @@ def _reader(plant: Plant, controller: Controller) -> Reader:
     loop = TracedLoop.of(plant, controller)
     if loop.n_models > 1 or loop.disturbances is not None:
         raise NoSector("several models, or finitely many states")
+    if loop.relative:
+        raise NoSector("a relative cost")
     return Reader(loop.program, loop.state(np.zeros(loop.nx)))

@@ -1,0 +1,124 @@
+"""Find the variable that plays each role in a model, also inside structs and `ss` objects."""
+
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from adversary.files.mat_file import MatFile
+from controllers import InputError
+from controllers.errors import suggestion
+
+GENERALISED = ["B1", "B2", "C1", "C2", "D11", "D12", "D21", "D22"]
+_ROLES = ["A", "B", "C", "D", "G", "K", "Q", "R", "P", "gamma", "Ak", "Bk", "Ck", "Dk", "Ts"]
+_ROLES += [*GENERALISED, "nmeas", "ncon", "plant", "controller"]
+_CONTROLLERS = ("k", "kd", "c", "cd", "controller", "ctrl")  # the usual names of one
+
+
+class Roles:
+    """`plant` and `controller` are the structs or objects that hold their matrices, if any do."""
+
+    def __init__(self, path: Path, mapping: dict[str, str]) -> None:
+        self.file, self.mapping = MatFile(path), mapping
+        if (
+            mapping
+            or "A" not in self.file.numeric
+            or {*map(str.lower, self.file.objects)} & {*_CONTROLLERS}
+        ):
+            self.file.open_objects()
+        names = [*self.file.numeric, *self.file.others]
+        systems = {
+            name.split(".")[0]: name.rpartition(".")[0]
+            for name in self.file.numeric
+            if name.rpartition(".")[2] in ("A", "a", "AMatrices") and "." in name
+        }
+        for role, name in mapping.items():
+            if role not in _ROLES:
+                raise InputError(
+                    f"--var names the unknown role {role!r}. {suggestion(role, _ROLES)}"
+                )
+            if role in ("plant", "controller"):
+                systems |= {name: name} if {f"{name}.A", f"{name}.a"} & {*names} else {}
+            if name not in (known := list(systems) if role in ("plant", "controller") else names):
+                raise InputError(f"There is no variable {name!r}. {suggestion(name, known)}")
+        direct = "plant" not in mapping and ("A" in mapping or {"A", "AMatrices"} & {*names})
+        usual = [
+            name
+            for name in systems
+            if name.lower() in _CONTROLLERS and name != mapping.get("plant")
+        ]
+        alone = len(systems) == 1 and not direct
+        controller = mapping.get("controller") or (
+            usual[0] if len(usual) == 1 and not alone else None
+        )
+        plants = (
+            [mapping["plant"]] if "plant" in mapping else [n for n in systems if n != controller]
+        )
+        if len(plants) > 1 and not direct:
+            raise InputError(
+                f"It holds several systems: {', '.join(systems)}. Choose with --var plant=NAME and "
+                "--var controller=NAME."
+            )
+        self.plant = systems[plants[0]] if plants and not direct else None
+        self.controller = systems[controller] if controller else None
+        self._wholes = {prefix.split(".")[0] for prefix in (self.plant, self.controller) if prefix}
+        for prefix in filter(None, (self.plant, self.controller)):
+            self._require_explicit(prefix)
+
+    def _require_explicit(self, prefix: str) -> None:
+        for name in self.file.numeric:
+            field = name.removeprefix(prefix + ".")
+            special = field in ("e", "E") or field.startswith(
+                ("Delay.", "InputDelay", "OutputDelay")
+            )
+            if name != field and special and self.file[name].size and abs(self.file[name]).sum():
+                whole = prefix.split(".")[0]
+                raise InputError(
+                    f"{whole} has a delay or a descriptor matrix. Remove it in MATLAB, and save a "
+                    f"copy: {whole} = ss(absorbDelay({whole}), 'explicit'); "
+                    f"save('{self.file.spare_name}', '{whole}', '-v7')"
+                )
+
+    def _candidates(self, role: str) -> list[str]:
+        if role in self.mapping:
+            return [self.mapping[role]]
+        if self.controller and role in ("Ak", "Bk", "Ck", "Dk", "Tsk"):
+            return [f"{self.controller}.{field}" for field in (role[:-1], role[:-1].lower())]
+        own = [role + "Matrices", role]
+        fields = [*own, *[role.lower()] * (role in "ABCD")] if self.plant else []
+        return [*(f"{self.plant}.{field}" for field in fields), *own]
+
+    def get(self, role: str) -> Any:
+        for name in self._candidates(role):
+            if name in self.file.numeric:
+                return self.file[name]
+            if name in self.file.others and name not in self._wholes:
+                raise InputError(
+                    f"{name} is not a matrix or a cell array of matrices. {self._unpack(name)}"
+                )
+        return None
+
+    def require(self, role: str) -> Any:
+        value = self.get(role)
+        if value is None:
+            others = self.file.others
+            raise InputError(
+                f"There is no variable {role} or {role}Matrices among: "
+                f"{', '.join([*self.file.numeric, *others][:40]) or 'nothing'}. Map yours with "
+                f"--var {role}=NAME. {self._unpack(others[0]) if others else ''}"
+            )
+        return value
+
+    def number(self, role: str) -> float | None:
+        if (value := self.get(role)) is None:
+            return None
+        if value.size != 1 or not isinstance(value, np.ndarray) or value.dtype.kind not in "biuf":
+            raise InputError(f"{role} must be one real number.")
+        return float(value.ravel()[0])
+
+    def _unpack(self, name: str) -> str:
+        return (
+            f'If {name} is an ss object, pip install ".[matlab]" may read it. For that or a tf '
+            f"object, save its matrices in MATLAB: [A, B, C, D, Ts] = ssdata({name}); "
+            f"save('{self.file.spare_name}', 'A', 'B', 'C', 'D', 'Ts', '-v7')"
+        )

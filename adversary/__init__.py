@@ -17,6 +17,7 @@ if TYPE_CHECKING:
     from adversary.result import Interrupted as Interrupted
     from adversary.result import Result as Result
     from adversary.verbs.assert_gain_below import assert_gain_below as assert_gain_below
+    from adversary.verbs.assert_holds import assert_holds as assert_holds
     from adversary.verbs.certify import certify as certify
     from adversary.verbs.falsify import falsify as falsify
     from adversary.verbs.gain import gain as gain
@@ -41,6 +42,7 @@ _HOMES = {
     "Tuning": "adversary.verbs.tune",
     "Witness": "adversary.witness",
     "assert_gain_below": "adversary.verbs.assert_gain_below",
+    "assert_holds": "adversary.verbs.assert_holds",
     "certify": "adversary.verbs.certify",
     "falsify": "adversary.verbs.falsify",
     "gain": "adversary.verbs.gain",

@@ -9,6 +9,7 @@ from adversary.claim import KEYWORDS, Claim
 from adversary.witness import Witness
 from controllers import InputError, checks
 from controllers.errors import suggestion
+from controllers.limits import Limits
 from controllers.loops.base import Loop
 
 MAX_HORIZON = 100_000
@@ -21,7 +22,7 @@ REFINING_TIME = 120.0  # seconds for `gap` and `certify`, where no time limit is
 
 @dataclass(frozen=True)
 class Progress:
-    """The state of a running search. `value` is the gain or J of the best witness so far.
+    """The state of a running search. `value` is the gain, J or margin of the best witness so far.
 
     With `gap`, `upper` is the best bound proven so far.
     """
@@ -105,7 +106,24 @@ def read_keywords(
         raise InputError(
             "runs is the budget of a black box, in a search without gap. Use starts or time_limit."
         )
-    return Claim.of(loop, gamma, **{k: v for k, v in keywords.items() if k in KEYWORDS}), options
+    claim = Claim.of(loop, gamma, **{k: v for k, v in keywords.items() if k in KEYWORDS})
+    if claim.require and not (claim.limits != Limits() or claim.shape.peaks or claim.shape.rates):
+        raise InputError(
+            "With no limit on w, nearly any requirement can be broken. Give peak, energy or rate; "
+            "peak=0 leaves only the initial state and the parameters."
+        )
+    to_choose = claim.require or claim.box is not None or loop.plant.parameters
+    if options.gap is not None and to_choose:
+        raise InputError(
+            "gap narrows a gain from one initial state, with no parameters. Leave it out, and use "
+            "time_limit."
+        )
+    if loop.disturbances is not None and (to_choose or claim.shape):
+        raise InputError(
+            "A finite plant is searched exactly, for a gain under one peak and energy. Leave out "
+            "require, rate, hold and x0_range; `simulate` takes require."
+        )
+    return claim, options
 
 
 def check_size(loop: Loop, horizon: int) -> None:

@@ -35,6 +35,9 @@ class Problem:
         self.certificate, self.name = certificate, name
         self.source: str | None = None  # the PROBLEM argument that loads it again
         self.notes: tuple[str, ...] = ()  # how it was read or made, for every result to repeat
+        self.claim: dict[
+            str, Any
+        ] = {}  # a requirement, with the keywords that `falsify` takes for it
         self._dt = dt
         self._closed: tuple[Any, Loop] | None = None
         self.snapshot()
@@ -58,10 +61,12 @@ class Problem:
         """The closed loop as a CasADi Function: (state, w) → (next state, stage cost)."""
         return self.snapshot().loop.with_graph().simplified_step()
 
-    def initial_state(self, x0: Any = None, model: int = 0) -> Array:
-        """The state of `step_function` for a plant state (rest by default) and a true model."""
+    def initial_state(self, x0: Any = None, model: int = 0, parameters: Any = None) -> Array:
+        """The state of `step_function` for a plant state (rest by default), and a true model or
+        the parameters (their middles by default)."""
         loop = self.snapshot().loop.with_graph()
         x0 = np.zeros(loop.nx) if x0 is None else checks.vector("x0", x0, loop.nx)
+        x0 = np.append(x0, checks.chosen(loop.plant.parameters, parameters))
         return loop.state(x0, checks.count("model", model, 0, loop.n_models - 1))
 
     def __repr__(self) -> str:
@@ -84,6 +89,7 @@ class Snapshot:
         if certificate is not None and not (
             isinstance(certificate, Certificate)
             and self.loop.rigorous
+            and not self.loop.plant.parameters
             and certificate.applies(self.loop.plant, self.loop.controller)
         ):
             needs = getattr(certificate, "needs", "to be a Certificate")
@@ -92,7 +98,7 @@ class Snapshot:
 
     def under(self, claim: Any) -> "Snapshot":
         """The problem whose cost the claim is about. Only a linear certificate carries over."""
-        loop = relative_to_rest(self.loop, claim.states) if claim.relative else self.loop
+        loop = relative_to_rest(self.loop, claim.reach) if claim.relative else self.loop
         kept = loop is self.loop or isinstance(self.certificate, RiccatiCertificate)
         return replace(self, loop=loop, certificate=self.certificate if kept else None)
 

@@ -1,25 +1,40 @@
 """A disturbance that anyone can replay."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 
 from controllers import InputError, checks
 from controllers.checks import Array
+from controllers.loops.base import Loop
 
 
 @dataclass(frozen=True, eq=False)
 class Witness:
-    """The initial state, the index of the true model (or None), and one row of w per step."""
+    """The initial state, the index of the true model (or None), one row of w per step, and
+    the plant's parameters."""
 
     x0: Array
     model: int | None
     w: Array
+    parameters: dict[str, float] = field(default_factory=dict)
+
+    @property
+    def start(self) -> Array:
+        """x0 and then the parameters, as a loop takes them."""
+        return np.append(self.x0, list(self.parameters.values()))
+
+    @staticmethod
+    def of(loop: Loop, start: Array, model: int | None, w: Array) -> "Witness":
+        values = zip(loop.plant.parameters, start[loop.nx :].tolist(), strict=True)
+        return Witness(start[: loop.nx], model, w, dict(values))
 
     def to_dict(self) -> dict[str, Any]:
         """The witness as JSON data."""
-        return {"x0": self.x0.tolist(), "model": self.model, "w": self.w.tolist()}
+        return {"x0": self.x0.tolist(), "model": self.model, "w": self.w.tolist()} | (
+            {"parameters": self.parameters} if self.parameters else {}
+        )
 
 
 def disturbance(name: str, value: Any, nw: int) -> Array:

@@ -1,7 +1,7 @@
 """Plants, controllers and whole simulators that are plain Python, which CasADi cannot trace."""
 
 import inspect
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from typing import Any
 
 import numpy as np
@@ -40,7 +40,7 @@ class BlackBoxPlant(Part):
     """Like `Plant`, but `step`, `measure` and `output` take and return NumPy vectors."""
 
     n_models = 1
-    defined_by = ("nx", "nu", "nw", "Q", "R", "measure", "feedthrough")
+    defined_by = ("nx", "nu", "nw", "Q", "R", "measure", "feedthrough", "parameters")
 
     def __init__(
         self,
@@ -55,17 +55,21 @@ class BlackBoxPlant(Part):
         R: Any = None,
         dt: float | None = None,
         feedthrough: bool = False,
+        parameters: Mapping[str, Any] | None = None,
     ) -> None:
-        self.feedthrough = bool(feedthrough)
+        self.feedthrough, self.parameters = bool(feedthrough), checks.ranges(parameters)
         self.nx, self.nu, self.nw = dimensions(step, nx, nu, nw)
         self.Q, self.R = weights(output, Q, R, self.nx, self.nu)
         self._step, self._output = _callable("step", step), output
         self.measure = _state if measure is None else _callable("measure", measure)
         self.dt = checks.period(dt)
 
-    def step(self, x: Array, u: Array, w: Array, model: int = 0) -> Any:
+    def step(self, x: Array, u: Array, w: Array, model: int = 0, parameters: Any = None) -> Any:
         """The next state."""
-        return self._step(x, u, w)
+        if not self.parameters:
+            return self._step(x, u, w)
+        values = checks.chosen(self.parameters, parameters).tolist()
+        return self._step(x, u, w, dict(zip(self.parameters, values, strict=True)))
 
     def cost(self, x: Array, u: Array, w: Array | None = None) -> float:
         """The stage cost."""

@@ -2,13 +2,14 @@
 
 import math
 import numbers
+from collections.abc import Mapping
 from fractions import Fraction
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from controllers.errors import InputError
+from controllers.errors import InputError, suggestion
 
 Array = NDArray[np.float64]
 
@@ -124,6 +125,35 @@ def restored(doubles: Array, lost: Any) -> np.ndarray:
     """The exact matrix, from its doubles and their `residue`."""
     doubles = np.asarray(doubles, dtype=float)
     return np.vectorize(Fraction, [object])(doubles) + lost if np.ndim(lost) else doubles
+
+
+def ranges(value: Any) -> dict[str, tuple[float, float]]:
+    """Return a plant's parameters, each with its (low, high)."""
+    if value is None:
+        return {}
+    if not (isinstance(value, Mapping) and all(isinstance(name, str) for name in value)):
+        raise InputError('parameters must map names to ranges, as in {"mass": (1, 2)}.')
+    count("The number of parameters", len(value), 0)
+    pairs = {name: vector(f"The range of {name}", ends, 2).tolist() for name, ends in value.items()}
+    for name, (low, high) in pairs.items():
+        if low > high:
+            raise InputError(f"The range of {name} must be (low, high); swap its ends.")
+    return {name: (low, high) for name, (low, high) in pairs.items()}
+
+
+def chosen(ranges: Mapping[str, tuple[float, float]], given: Any) -> Array:
+    """Return the parameters' values in their order. One that is not given takes its middle."""
+    if not isinstance(given := {} if given is None else given, Mapping):
+        raise InputError('parameters must map names to numbers, as in {"mass": 1.5}.')
+    for name in given.keys() - ranges.keys():
+        known = suggestion(name, list(ranges)) if ranges else "It has none; leave them out."
+        raise InputError(f"The plant has no parameter {name!r}. {known}")
+    values = []
+    for name, (low, high) in ranges.items():
+        values.append(vector(name, given.get(name, low / 2 + high / 2), 1)[0])
+        if not low <= values[-1] <= high:
+            raise InputError(f"{name} is {values[-1]}; choose it within ({low}, {high}).")
+    return np.array(values)
 
 
 def period(value: Any) -> float | None:

@@ -16,6 +16,7 @@ class Part:
     defined_by: ClassVar[tuple[str, ...]] = ()
     caveats: tuple[str, ...] = ()  # what every result about it should say
     names: dict[str, list[str]] = {}  # the model's own, for the entries of w, x, y and u
+    parameters: Mapping[str, tuple[float, float]] = {}  # the range of each constant of a plant
     feedthrough = False  # whether a plant's y or cost depends on the w of the same step
     direct: Any = None  # the exact D22 with which a plant's y depends on the u of the same step
     closed = False  # whether a plant holds its controller already
@@ -51,6 +52,8 @@ def _mark(value: Any) -> Any:
         return type(value), value.signature()
     if isinstance(value, np.ndarray):
         return value.shape, hashlib.sha1(value.tobytes(), usedforsecurity=False).digest()
+    if isinstance(value, dict):
+        return list(value.items())
     return [_mark(entry) for entry in value] if isinstance(value, list | tuple) else value
 
 
@@ -59,4 +62,4 @@ def _kept(value: Any) -> Any:
         return value.snapshot()
     if isinstance(value, list):
         return [_kept(entry) for entry in value]
-    return value.copy() if isinstance(value, np.ndarray) else value
+    return value.copy() if isinstance(value, np.ndarray | dict) else value

@@ -1,6 +1,6 @@
 """The plant: dynamics, measurement and stage cost."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from typing import Any, ClassVar, NamedTuple, Self
 
 import casadi as ca
@@ -19,7 +19,8 @@ from controllers.part import Part
 class PlantGraph(NamedTuple):
     """The traced Functions (x, u, w, model) → x⁺, x → y and (x, u) → stage cost.
 
-    With feedthrough the last two also take w. `y` and `stage` pass it on only then.
+    A plant with parameters has those in place of the model. With feedthrough the last two also
+    take w. `y` and `stage` pass it on only then.
     """
 
     dynamics: ca.Function
@@ -39,6 +40,7 @@ class Plant(Part):
     `measure` defaults to the whole state. The stage cost is x'Qx + u'Ru with identity weights
     by default, or |output(x, u)|². When `step` is a CasADi Function, it supplies nx, nu and nw.
     With `feedthrough`, the functions are measure(x, w) and output(x, u, w); at t = N, w is 0.
+    With `parameters`, a range for each name, `step` gets a dict of them as its last argument.
 
     `preimage` and `explain` give the plant an information state. `preimage(y)` lists the states
     with measurement y, each as x or as (x, exists). `explain(x_next, x, u)` gives the least
@@ -50,7 +52,16 @@ class Plant(Part):
     """
 
     n_models = 1
-    defined_by: ClassVar[tuple[str, ...]] = ("nx", "nu", "nw", "n_models", "Q", "R", "feedthrough")
+    defined_by: ClassVar[tuple[str, ...]] = (
+        "nx",
+        "nu",
+        "nw",
+        "n_models",
+        "Q",
+        "R",
+        "feedthrough",
+        "parameters",
+    )
 
     def __init__(
         self,
@@ -67,17 +78,21 @@ class Plant(Part):
         explain: Callable[..., Any] | None = None,
         dt: float | None = None,
         feedthrough: bool = False,
+        parameters: Mapping[str, Any] | None = None,
     ) -> None:
+        self.parameters = checks.ranges(parameters)
         self.nx, self.nu, self.nw = dimensions(step, nx, nu, nw)
         self.dt = checks.period(dt)
         self.Q, self.R = weights(output, Q, R, self.nx, self.nu)
         if (preimage is None) != (explain is None):
             raise InputError("An information state needs both `preimage` and `explain`.")
-        if feedthrough and preimage is not None:
-            raise InputError("A plant with feedthrough has no information state; drop `preimage`.")
+        if (feedthrough or self.parameters) and preimage is not None:
+            raise InputError(
+                "A plant with feedthrough or parameters has no information state; drop `preimage`."
+            )
         self.feedthrough, self._output = bool(feedthrough), None
         x, u, w = ca.SX.sym("x", self.nx), ca.SX.sym("u", self.nu), ca.SX.sym("w", self.nw)
-        model = ca.SX.sym("model")
+        model = ca.SX.sym("model", max(len(self.parameters), 1))
         through = [w] * self.feedthrough
         with literal():
             dynamics = self._trace_step(step, x, u, w, model)
@@ -101,8 +116,14 @@ class Plant(Part):
 
     def _trace_step(self, step: Any, x: ca.SX, u: ca.SX, w: ca.SX, model: ca.SX) -> ca.Function:
         name = "The plant's step"
-        following = column(name, call(name, step, x, u, w), self.nx)
-        return function(name, [x, u, w, model], [following], lambda *v: inlined(step, *v[:3]))
+        inputs, source = (
+            [x, u, w, model][: 3 + bool(self.parameters)],
+            by_name(step, self.parameters),
+        )
+        following = column(name, call(name, source, *inputs), self.nx)
+        return function(
+            name, [x, u, w, model], [following], lambda *v: inlined(source, *v[: len(inputs)])
+        )
 
     def _trace_cost(self, x: ca.SX, u: ca.SX, w: ca.SX) -> ca.SX:
         if self._output is None:
@@ -133,13 +154,14 @@ class Plant(Part):
         self._unchanged()
         return super().snapshot()
 
-    def step(self, x: Any, u: Any, w: Any, model: int = 0) -> Array:
-        """The next state, in plain numbers."""
+    def step(self, x: Any, u: Any, w: Any, model: int = 0, parameters: Any = None) -> Array:
+        """The next state, in plain numbers. A parameter that is not given takes its middle."""
+        values = checks.chosen(self.parameters, parameters)
         arguments = zip("xuw", (x, u, w), (self.nx, self.nu, self.nw), strict=True)
         checks.count("model", model, 0, self.n_models - 1)
         return (
             self._unchanged()
-            .dynamics(*(checks.vector(*a) for a in arguments), model)
+            .dynamics(*(checks.vector(*a) for a in arguments), values if values.size else model)
             .full()
             .ravel()
         )
@@ -175,6 +197,13 @@ class Plant(Part):
         return [np.array(x) for x in dict.fromkeys(tuple(x + 0.0) for x in states)]
 
 
+def by_name(step: Any, names: Mapping[str, Any]) -> Any:
+    """The code, with its parameters as a vector. A CasADi Function takes them so already."""
+    if not names or isinstance(step, ca.Function) or not callable(step):
+        return step
+    return lambda x, u, w, values: step(x, u, w, {name: values[i] for i, name in enumerate(names)})
+
+
 def _given(name: str, value: Any, size: int) -> Array:
     return np.zeros(size) if value is None else checks.vector(name, value, size)
 
@@ -182,7 +211,7 @@ def _given(name: str, value: Any, size: int) -> Array:
 def dimensions(step: Any, nx: int | None, nu: int | None, nw: int | None) -> tuple[int, int, int]:
     """The sizes of x, u and w, read from `step` where it is a CasADi Function."""
     sizes = [nx, nu, nw]
-    if isinstance(step, ca.Function) and step.n_in() == 3:
+    if isinstance(step, ca.Function) and step.n_in() in (3, 4):
         sizes = [step.numel_in(i) if n is None else n for i, n in enumerate(sizes)]
     if None in sizes:
         raise InputError("Give nx, nu and nw: the sizes of the state, control and disturbance.")

@@ -1,6 +1,6 @@
 """One run of a closed loop."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -13,7 +13,7 @@ class Trajectory:
 
     w has T rows. x, y, u and cost have T + 1. The controller's state z has T + 2, the last being
     its state after step T. Signals that a black box hides have no columns. `model` is the
-    index of the true model, where there are several.
+    index of the true model, where there are several. `parameters` are the plant's, in their order.
     """
 
     w: Array
@@ -23,6 +23,7 @@ class Trajectory:
     z: Array
     cost: Array
     model: int | None = None
+    parameters: Array = field(default_factory=lambda: np.zeros(0))
 
     @property
     def energy(self) -> Array:

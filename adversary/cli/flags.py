@@ -19,13 +19,20 @@ Variables = Annotated[
     Option("--var", metavar="ROLE=NAME", help="Map a variable of a .mat file, as in A=Ad."),
 ]
 Gamma = Annotated[float, Option(metavar="G", help="The claimed gain γ.")]
+Require = Annotated[
+    str | None, Option(metavar="TEXT", help='In place of γ, as in "always(abs(x0) <= 2)".')
+]
 OptionalGamma = Annotated[float | None, Option(metavar="G", help="The claimed gain γ.")]
 
 Horizon = Annotated[
     int | None, _flag("Disturbance", "The number of steps (by default 50).", metavar="N")
 ]
 Energy = Annotated[float | None, _flag("Disturbance", "Limit Σw² to E.", metavar="E")]
-Peak = Annotated[float | None, _flag("Disturbance", "Limit each |w_i| to B.", metavar="B")]
+Peak = Annotated[
+    str | None, _flag("Disturbance", "Limit each |w_i|: one B, or one each.", metavar="B")
+]
+Rate = Annotated[str | None, _flag("Disturbance", "Limit each w_i's change per step.", metavar="R")]
+Hold = Annotated[int | None, _flag("Disturbance", "Change w only every K steps.", metavar="K")]
 Amplitudes = Annotated[
     str | None,
     _flag(
@@ -33,6 +40,9 @@ Amplitudes = Annotated[
     ),
 ]
 X0 = Annotated[str | None, _flag("Initial state", "This initial state.", metavar="1,0")]
+X0Range = Annotated[
+    str | None, _flag("Initial state", "The worst state in this box.", metavar="-1:1,0:2")
+]
 Y0 = Annotated[
     str | None, _flag("Initial state", "The worst state with this measurement.", metavar="1")
 ]

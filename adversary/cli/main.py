@@ -18,9 +18,11 @@ from adversary.cli.terminal import (
     emit,
     mapping,
     numbers,
+    ranges,
     reporting_errors,
     run,
     run_and_save,
+    settings,
 )
 
 if TYPE_CHECKING:
@@ -38,13 +40,17 @@ app = typer.Typer(
 
 def falsify(
     problem: f.Source,
-    gamma: f.Gamma,
+    gamma: f.OptionalGamma = None,
+    require: f.Require = None,
     horizon: f.Horizon = None,
     energy: f.Energy = None,
     peak: f.Peak = None,
+    rate: f.Rate = None,
+    hold: f.Hold = None,
     amplitudes: f.Amplitudes = None,
     x0: f.X0 = None,
     y0: f.Y0 = None,
+    x0_range: f.X0Range = None,
     bias: f.Bias = None,
     seed: f.Seed = 0,
     gap: f.Gap = None,
@@ -62,35 +68,37 @@ def falsify(
     runs: f.Runs = None,
     relative: f.Relative = False,
 ) -> None:
-    """Maximise J = Σcost − γ²Σw², and judge the claim "gain ≤ γ" beside its certificate."""
-    began = time.monotonic()
+    """Attack the claim "gain ≤ γ", or a requirement, and prove it where that can be done."""
+    _search("falsify", **locals())
+
+
+def _search(verb: str, problem: str, var: Any, as_json: bool, **options: Any) -> None:
+    began, time_limit = time.monotonic(), options["time_limit"]
 
     def action(show: Show) -> "Result":
         loaded = adversary.load(problem, variables=mapping(var))
-        options: dict[str, Any] = {"horizon": horizon, "energy": energy, "peak": peak, "bias": bias}
-        options |= {"x0": numbers("x0", x0), "y0": numbers("y0", y0)}
-        options |= {"amplitudes": numbers("amplitudes", amplitudes), "certify": certify, "gap": gap}
-        options |= {"seed": seed, "starts": starts, "runs": runs, "progress": show}
+        for name in ("peak", "rate", "x0", "y0", "amplitudes"):
+            options[name] = numbers(name, options[name])
+        options["x0_range"] = ranges(options["x0_range"])
         # Starting up and loading count towards the limit, but leave the search at least half.
         left = time_limit and max(time_limit - (time.monotonic() - began), time_limit / 2)
         options["time_limit"] = left if left and left > 0 else time_limit
-        options |= {"jobs": jobs, "scheduler": scheduler, "start_timeout": start_timeout}
-        options |= {"out": out, "resume": resume, "overwrite": overwrite, "relative": relative}
-        if gamma is None:
-            return adversary.gain(loaded, **options)
-        return adversary.falsify(loaded, gamma, **options)
+        return getattr(adversary, verb)(loaded, progress=show, **options)
 
-    run(action, as_json, out)
+    run(action, as_json, options["out"])
 
 
 def gain(**flags: Any) -> None:
     """Bracket the ℓ2 gain between the best witness and the best certificate."""
-    flags["gamma"] = None
-    falsify(**flags)
+    _search("gain", **flags)
 
 
-# gain takes the flags of falsify, less --gamma.
-_flags = {name: p for name, p in inspect.signature(falsify).parameters.items() if name != "gamma"}
+# gain takes the flags of falsify, less the claim.
+_flags = {
+    name: p
+    for name, p in inspect.signature(falsify).parameters.items()
+    if name not in ("gamma", "require")
+}
 gain.__signature__ = inspect.Signature(list(_flags.values()))  # type: ignore[attr-defined]
 app.command()(gain)
 app.command()(falsify)
@@ -123,7 +131,7 @@ def certify(
             gamma,
             least=least,
             energy=energy,
-            peak=peak,
+            peak=numbers("peak", peak),
             time_limit=time_limit,
             certificate=certificate,
             relative=relative,
@@ -148,12 +156,13 @@ def replay(
     out: f.Out = None,
     overwrite: f.Overwrite = False,
     as_json: f.Json = False,
+    require: f.Require = None,
 ) -> None:
     """Recompute a witness rigorously, trusting none of its stored figures."""
 
     def action() -> "Result":
         loaded = None if problem is None else adversary.load(problem, variables=mapping(var))
-        return adversary.replay(witness, loaded, gamma=gamma)
+        return adversary.replay(witness, loaded, gamma=gamma, require=require)
 
     run_and_save(action, as_json, out, overwrite)
 
@@ -176,6 +185,10 @@ def simulate(
     overwrite: f.Overwrite = False,
     as_json: f.Json = False,
     relative: f.Relative = False,
+    require: f.Require = None,
+    parameter: Annotated[
+        list[str] | None, Option(metavar="NAME=VALUE", help="By default the middle of its range.")
+    ] = None,
 ) -> None:
     """Run a given disturbance. From rest, its gain is a lower bound."""
 
@@ -191,6 +204,8 @@ def simulate(
             bias=bias,
             model=model,
             relative=relative,
+            require=require,
+            parameters=settings(parameter),
         )
 
     run_and_save(action, as_json, out, overwrite)

@@ -184,3 +184,28 @@ def mapping(pairs: list[str] | None) -> dict[str, str]:
             raise InputError(f"--var is {pair!r}; write ROLE=NAME, as in --var A=Ad.")
         result[role.strip()] = name.strip()
     return result
+
+
+def ranges(text: str | None) -> list[list[float]] | None:
+    """The --x0-range flag. A single number fixes its entry."""
+    if text is None:
+        return None
+    try:
+        pairs = [[float(end) for end in entry.split(":", 1)] for entry in text.split(",")]
+    except ValueError:
+        from controllers import InputError
+
+        raise InputError(
+            f"--x0-range is {text!r}; give LOW:HIGH for each state, as in --x0-range=-1:1,0:0.5."
+        ) from None
+    return [[ends[0], ends[-1]] for ends in pairs]
+
+
+def settings(pairs: list[str] | None) -> dict[str, float]:
+    """The --parameter flags."""
+    try:
+        return {name: float(value) for name, value in (pair.split("=") for pair in pairs or [])}
+    except ValueError:
+        from controllers import InputError
+
+        raise InputError("Write --parameter NAME=VALUE, as in --parameter mass=1.5.") from None

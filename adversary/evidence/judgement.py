@@ -1,5 +1,6 @@
 """A verdict with its evidence, as plain data. Files and reports are made from this."""
 
+import math
 from dataclasses import asdict, dataclass, field
 from typing import Any, Literal
 
@@ -22,6 +23,9 @@ class Judgement:
     bias: float | None = None
     objective: float | None = None
     gain_lower: float | None = None
+    margin: float | None = None
+    margin_lower: float | None = None  # proven, for all that the adversary may choose
+    horizon: int | None = None  # for which that holds
     witness: Witness | None = None
     trajectory: Trajectory | None = None
     replay: Literal["rigorous", "floating-point"] | None = None
@@ -69,6 +73,9 @@ class Judgement:
             "gain_upper": self.gain_upper,
             "witness": None if self.witness is None else self.witness.to_dict(),
             "bias": self.bias,
+            "require": self.claim.require and self.claim.require.text,
+            "margin": None if self.margin == math.inf else self.margin,
+            "margin_lower": self.margin_lower,
             "relative": self.claim.relative,
             "replay": self.replay,
             "certificate": None if self.certificate is None else self.certificate.kind,

@@ -48,7 +48,10 @@ class Proof:
             self.bias < math.inf and (bias is None or self.bias <= bias)
         ):
             return None
-        kind, start = self.certificate.kind, "this initial state (x0, and the controller's z0)"
+        kind, start = (
+            self.certificate.kind,
+            "this initial state (x0 or x0_range, and the controller's z0)",
+        )
         if self.bias == math.inf:
             return f"The {kind} certificate does not cover {start}. Start from rest."
         needed = Context(6, ROUND_CEILING).create_decimal(repr(self.bias))
@@ -90,6 +93,8 @@ class Prover:
 
     def _keep(self, certificate: Certificate, check: Check) -> None:
         bias = max(certificate.bias(*self.parts, x0) for x0 in self.claim.states)
+        if self.claim.box is not None and np.any(self.claim.box):
+            bias = certificate.bias_within(*self.parts, self.claim.box)
         self._found.append(Proof(certificate, bias, check.margins))
 
     @property

@@ -2,11 +2,12 @@
 
 from collections import Counter
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 from flint import arb
 
+from adversary.logic.requirement import Requirement
 from adversary.witness import Witness
 from controllers import Trajectory
 from controllers.exclusive import precision
@@ -30,6 +31,7 @@ class Replay:
     energy: arb
     rigorous: bool
     hurried: bool = False  # whether it ends early because the time ran out
+    margin: float | None = None  # of a requirement, rounded up
 
     def __getstate__(self) -> dict[str, Any]:
         """A ball goes to another process as its exact midpoint and radius."""
@@ -71,20 +73,23 @@ def replay_witness(
     witness: Witness,
     stopped: Callable[[], bool] | None = None,
     failures: Failures | None = None,
+    require: Requirement | None = None,
 ) -> Replay | None:
     """Replay up to the last step that is defined, decided and clear of overflow, if any is."""
-    run = loop.replay(witness.x0, witness.model, witness.w, stopped)
+    run = loop.replay(witness.start, witness.model, witness.w, stopped, balls=require is not None)
     if failures is not None:
         failures.count(run.failure)
-    return summed(loop, witness, run)
+    return summed(loop, witness, run, require)
 
 
-def summed(loop: Loop, witness: Witness, run: Run) -> Replay | None:
+def summed(loop: Loop, witness: Witness, run: Run, require: Requirement | None) -> Replay | None:
     """The replay that a run of this witness amounts to."""
     if (path := run.trajectory) is None:
         return None
     with precision(_EXACT):
         energy = sum((arb(e) * arb(e) for e in path.w.ravel().tolist()), arb(0))
         cost = sum(run.costs, arb(0))
-    cut = Witness(witness.x0, witness.model, path.w)
-    return Replay(cut, path, cost, energy, loop.rigorous, run.hurried)
+    margin = None if require is None else require.proven_margin(run)
+    return Replay(
+        replace(witness, w=path.w), path, cost, energy, loop.rigorous, run.hurried, margin
+    )

@@ -1,8 +1,10 @@
 """Weigh a replayed witness against a claim and its proof."""
 
+import math
 from typing import Any
 
 from adversary.claim import Claim
+from adversary.errors import CertificateViolated
 from adversary.evidence.judgement import Judgement, Verdict
 from adversary.evidence.proof import Proof, cross_check
 from adversary.evidence.replay import Replay
@@ -13,6 +15,8 @@ def judge(
     problem: Snapshot, claim: Claim, replay: Replay, proof: Proof, notes: list[str], **extra: Any
 ) -> Judgement:
     """The verdict on the claim. Without γ, only the bracket is judged."""
+    if claim.require is not None:
+        return _on_requirement(problem, claim, replay, [*problem.notes, *notes], **extra)
     gamma, bias = claim.gamma, proof.bias_for(claim)
     objective = None if gamma is None else replay.objective(gamma)
     certificate = proof.certificate
@@ -34,7 +38,7 @@ def judge(
         lower = None if replay.witness.x0.any() and not claim.relative else replay.gain()
     notes = [*problem.notes, *notes, *proof.notes]
     idle = 0.0
-    if not (claim.relative or bias or replay.witness.x0.any() or certificate):
+    if claim.at_rest and not (claim.relative or bias or certificate):
         idle = problem.loop.idle_cost(replay.trajectory, lambda: True)
     if proof.obstacle is not None and (
         proof.obstacle.final or not (idle or verdict == "falsified")
@@ -44,28 +48,56 @@ def judge(
         notes.append(
             "Away from rest a claim needs a bias, and no certificate gave one. Set --bias."
         )
-    if not replay.rigorous:
-        notes.append(
-            f"{problem.loop.why_floating}: its witness is replayed in floating point only."
-        )
-    notes += problem.loop.caveats(replay.trajectory)
     return Judgement(
-        problem=problem.problem,
-        snapshot=problem,
-        claim=claim,
+        **_shared(problem, claim, replay, notes),
         sought=proof.certificate is not None or proof.obstacle is not None,
         verdict=verdict,
         gamma=gamma,
         bias=bias,
         objective=objective,
         gain_lower=lower,
-        witness=replay.witness,
-        trajectory=replay.trajectory,
-        replay="rigorous" if replay.rigorous else "floating-point",
         certificate=certificate,
         margins={} if certificate is None else proof.margins,
         storages=storages,
         idle=idle,
-        notes=tuple(notes),
         **extra,
     )
+
+
+def _on_requirement(
+    problem: Snapshot, claim: Claim, replay: Replay, notes: list[str], **extra: Any
+) -> Judgement:
+    """`extra` may hold the `margin_lower` that is proven, with its `horizon`."""
+    assert replay.margin is not None
+    lower = extra.get("margin_lower")
+    if lower is not None and replay.margin < lower:
+        raise CertificateViolated(
+            f"A WITNESS BEATS THE PROOF: its margin is {replay.margin:.9g}, and {lower:.9g} was "
+            "proven. This is a fault in minimax-adversary. Trust neither result, and report it "
+            f"with this witness: {replay.witness.to_dict()}"
+        )
+    verdict: Verdict = "undecided"
+    if replay.margin < 0 or (lower is not None and lower > 0):
+        verdict = "falsified" if replay.margin < 0 else "certified"
+    if replay.margin == math.inf:
+        notes.append(
+            f"No run of {len(replay.witness.w)} steps can break this requirement, as its windows "
+            "reach past the end. Lengthen the horizon, and give each `eventually` a window."
+        )
+    shared = _shared(problem, claim, replay, notes)
+    return Judgement(**shared, verdict=verdict, margin=replay.margin, **extra)
+
+
+def _shared(problem: Snapshot, claim: Claim, replay: Replay, notes: list[str]) -> dict[str, Any]:
+    if not replay.rigorous:
+        why = problem.loop.why_floating
+        notes = [*notes, f"{why}: its witness is replayed in floating point only."]
+    return {
+        "problem": problem.problem,
+        "snapshot": problem,
+        "claim": claim,
+        "witness": replay.witness,
+        "trajectory": replay.trajectory,
+        "replay": "rigorous" if replay.rigorous else "floating-point",
+        "notes": (*notes, *problem.loop.caveats(replay.trajectory)),
+    }

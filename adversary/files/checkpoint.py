@@ -18,7 +18,6 @@ from adversary.problem import Snapshot
 from adversary.search.goal import Candidate, Goal
 from adversary.search.schedule import State
 from adversary.search.start import Outcome
-from adversary.witness import Witness
 from controllers import InputError
 from controllers.checks import Array
 from controllers.loops.black_box import BlackBoxLoop
@@ -31,6 +30,7 @@ class _Candidate(BaseModel):
     score: Number
     w: Base64Bytes  # little-endian doubles, row by row
     origin: Count
+    theta: list[Annotated[Number, Field(ge=-1, le=1)]] = []
 
 
 class _Outcome(BaseModel):
@@ -104,13 +104,10 @@ class Checkpoint:
             found = self._restored(file.leader)
         except InputError:
             return False
-        replay = found and replay_witness(
-            self.loop, Witness(*self.goal.origins[found.origin], found.w)
-        )
+        replay = found and replay_witness(self.loop, self.goal.witness(self.loop, found))
         if not found or not replay or len(_origins(file)) != len(self.goal.origins):
             return False
-        score = self.goal.score(np.array(float(replay.cost)), np.array(float(replay.energy)))
-        return math.isclose(score, found.score, rel_tol=1e-9)
+        return math.isclose(self.goal.score_of(replay), found.score, rel_tol=1e-9)
 
     def _restored(self, stored: _Candidate | None) -> Candidate | None:
         if stored is None:
@@ -118,8 +115,9 @@ class Checkpoint:
         if len(stored.w) % (8 * self.nw) == 0 and stored.origin < len(self.goal.origins):
             w = np.frombuffer(stored.w, "<f8").reshape(-1, self.nw).astype(float)
             within = np.abs(w).max(initial=0) <= min(self.goal.peak, self.goal.high**0.5)
+            within = within and len(stored.theta) == self.goal.choices and self.goal.shape.admits(w)
             if within and len(w) <= self.goal.horizon and np.square(w).sum() <= self.goal.high:
-                return Candidate(stored.score, w, stored.origin)
+                return Candidate(stored.score, w, stored.origin, np.array(stored.theta))
         raise InputError("checkpoint.json is damaged. Start again with another --out.")
 
     def save(self) -> None:
@@ -166,7 +164,7 @@ def _stored(found: Candidate | None) -> dict[str, Any] | None:
     if found is None:
         return None
     w = base64.b64encode(found.w.astype("<f8").tobytes()).decode()
-    return {"score": found.score, "w": w, "origin": found.origin}
+    return {"score": found.score, "w": w, "origin": found.origin, "theta": found.theta.tolist()}
 
 
 def _identity(problem: Snapshot, goal: Goal, seed: int, guesses: list[Array]) -> dict[str, Any]:
@@ -186,6 +184,9 @@ def _identity(problem: Snapshot, goal: Goal, seed: int, guesses: list[Array]) ->
         "seed": seed,
         "energy or amplitude range": [str(goal.low), str(goal.high)],
         "peak": str(goal.peak),
+        "shape of w": str(goal.shape) or None,
+        "requirement": goal.require and goal.require.text,
+        "ranges": goal.ends.tolist() if goal.choices else None,
         "initial state": [[x0.tolist(), model] for x0, model in goal.origins],
         "list of guesses": hashlib.sha256(b"".join(w.tobytes() for w in guesses)).hexdigest(),
     }

@@ -152,6 +152,7 @@ def witness_mat(result: Judgement) -> bytes:
     optional = {
         "model": None if witness.model is None else witness.model + 1.0,
         "gamma": result.gamma,
+        "parameters": run.parameters[:, None] if witness.parameters else None,
     }
     stream = io.BytesIO()
     savemat(

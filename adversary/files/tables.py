@@ -63,7 +63,8 @@ _CERTIFICATES = {
         ("energy", "peak", "region", "invariant", "invariant_multipliers", "decay"),
     ),
 }
-_TOP = ["version", "name", "plant", "controller", "cost", "certificate"]
+_TOP = ["version", "name", "plant", "controller", "cost", "certificate", "claim"]
+_CLAIM = ["horizon", "peak", "energy", "rate", "hold", "x0_range"]
 
 
 def plant_from(data: dict[str, Any]) -> Any:
@@ -95,7 +96,14 @@ def problem_from(data: dict[str, Any], name: str | None = None) -> Problem:
     certificate = certificate_from(data, plant) if "certificate" in data else None
     if not isinstance(name := data.get("name", name), str | None):
         raise InputError('name must be text in quotes, such as name = "my loop".')
-    return Problem(plant, controller, certificate=certificate, name=name)
+    problem = Problem(plant, controller, certificate=certificate, name=name)
+    if "claim" in data:
+        table = dict(_table("claim", data["claim"]))
+        _known_keys("[claim]", table, ["require", *_CLAIM])
+        if not isinstance(require := table.pop("require", None), str):
+            raise InputError('[claim] needs a requirement in quotes: require = "always(x0 < 1)".')
+        problem.claim = {"require": require} | _numbers("claim", table, _CLAIM)
+    return problem
 
 
 def certificate_from(data: dict[str, Any], plant: Any = None) -> c.Certificate:

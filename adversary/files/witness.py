@@ -19,15 +19,23 @@ from controllers.loops.base import Loop
 FORMAT, VERSION = (
     "minimax-adversary witness",
     2,
-)  # version 2 adds a relative claim; any other is written as 1
+)  # a claim that needs no more than version 1 holds is written as that
 Number = Annotated[float, Field(strict=True, allow_inf_nan=False)]
 
 
 class _Claim(BaseModel):
     bias: Number | None = None
     energy: Number | None = None
-    peak: Number | None = None
+    peak: Number | list[Number] | None = None
+    rate: list[Number] | None = None
+    hold: Annotated[int, Field(strict=True)] | None = None
+    x0_range: list[list[Number]] | None = None
     relative: Annotated[bool, Field(strict=True)] = False
+    require: str | None = None
+    parameters: dict[str, tuple[Number, Number]] = {}
+
+    def keywords(self) -> dict[str, Any]:
+        return self.model_dump(exclude={"parameters"})
 
 
 class _Witness(BaseModel):
@@ -35,6 +43,7 @@ class _Witness(BaseModel):
     x0: list[Number]
     model: Annotated[int, Field(strict=True)] | None
     w: list[list[Number]]
+    parameters: dict[str, Number] = {}
 
 
 class WitnessFile(BaseModel):
@@ -72,7 +81,9 @@ class WitnessFile(BaseModel):
         x0 = checks.vector(
             "The witness's x0", stored.x0 if any(stored.x0) else [0] * loop.nx, loop.nx
         )
-        return Witness(x0, stored.model, disturbance("The witness's w", stored.w, loop.nw))
+        checks.chosen(self.claim.parameters, stored.parameters)
+        w = disturbance("The witness's w", stored.w, loop.nw)
+        return Witness(x0, stored.model, w, stored.parameters)
 
 
 def read_witness(path: Path) -> WitnessFile:
@@ -81,9 +92,10 @@ def read_witness(path: Path) -> WitnessFile:
 
 def witness_text(problem: Snapshot, figures: dict[str, Any], claim: Claim) -> str:
     """The file's text. `figures` holds the witness and γ, and any other keys of a result."""
-    data = {"format": FORMAT, "version": VERSION if claim.relative else 1, **figures}
-    data["claim"] = {"bias": claim.bias, "energy": claim.limits.energy, "peak": claim.limits.peak}
-    data["claim"] |= {"relative": True} if claim.relative else {}
+    ranges = problem.loop.plant.parameters
+    stated = claim.keywords() | ({"parameters": ranges} if ranges else {})
+    version = VERSION if len(stated) > 3 or claim.shape else 1
+    data = {"format": FORMAT, "version": version, **figures, "claim": stated}
     data |= {"source": problem.source, "fingerprint": fingerprint(problem)}
     texts = {key: json.dumps(value, allow_nan=False) for key, value in data.items()}
     texts["problem"] = _problem_text(problem)

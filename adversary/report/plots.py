@@ -10,6 +10,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from adversary.evidence.judgement import Judgement
+from adversary.report import bounds
 from controllers import CertaintyEquivalent, Certificate, MagnitudePlant
 from controllers.checks import Array
 from controllers.exclusive import exclusive, quietly
@@ -25,10 +26,13 @@ def plots(result: Judgement) -> bytes:
     adaptive = isinstance(result.snapshot.loop.controller, CertaintyEquivalent) and run.z.size
     loop = result.snapshot.loop
     names, controlled = loop.plant.names, run.u.size and not loop.plant.closed
-    wanted = [True, True, controlled, adaptive, True]
-    count = sum(map(bool, wanted)) + len(result.storages)
+    wanted = [True, True, controlled, adaptive, not result.claim.require]
+    compared = bounds.comparisons(result) if result.claim.require else {}
+    count = sum(map(bool, wanted)) + len(result.storages) + len(compared)
     figure = Figure(figsize=(10, 2.5 * math.ceil(count / 2)), layout="constrained")
     axes = (figure.add_subplot(math.ceil(count / 2), 2, i + 1) for i in range(count))
+    for atom, steps in compared.items():
+        bounds.draw(next(axes), result, atom, steps, _literal)
     _signals(next(axes), names, "Disturbance", w=run.w)
     if not run.x.size:
         _signals(next(axes), names, "Output", y=run.y)
@@ -42,7 +46,8 @@ def plots(result: Judgement) -> bytes:
         _signals(next(axes), names, "Control", u=run.u)
     if adaptive:
         _hypothesis(next(axes), result)
-    _running(next(axes), result)
+    if not compared:
+        _running(next(axes), result)
     for certificate, pieces in result.storages:
         _storage(next(axes), certificate, pieces)
     for panel in figure.axes:
@@ -71,7 +76,7 @@ def _in_seconds(panel: Axes, period: float) -> None:
 
 def _literal(name: str) -> str:
     """Matplotlib reads $…$ as a formula, and hides a label that starts with an underscore."""
-    text = "".join(c if c.isprintable() else " " for c in name[:40]).replace("$", r"\$")
+    text = "".join(c if c.isprintable() else " " for c in name[:60]).replace("$", r"\$")
     return " " * text.startswith("_") + text
 
 

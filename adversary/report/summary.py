@@ -1,5 +1,6 @@
 """A result as a headline and a few labelled lines."""
 
+import math
 from decimal import ROUND_CEILING, ROUND_FLOOR, Context, Decimal
 
 from adversary.evidence.judgement import Judgement
@@ -17,6 +18,8 @@ def headline(result: Judgement) -> str:
             return _digits(value, ROUND_CEILING)
         return repr(value).removesuffix(".0")
 
+    if result.claim.require is not None:
+        return _on_requirement(result)
     claim = "" if result.gamma is None else f"gain ≤ {stated(result.gamma)}"
     if result.bias:
         claim += f" with bias {stated(result.bias)}"
@@ -50,12 +53,33 @@ def headline(result: Judgement) -> str:
     return f"{result.verdict.upper()}: {lower}gain ≤ {upper}{claim}{within and f', for{within}'}"
 
 
+def _on_requirement(result: Judgement) -> str:
+    if result.verdict == "falsified":
+        how = "" if result.replay == "rigorous" else " (in floating point only)"
+        return f"FALSIFIED{how}: the witness breaks the requirement"
+    if result.verdict == "certified":
+        return f"CERTIFIED: the requirement holds for this horizon, {result.horizon} steps"
+    return "UNDECIDED: the requirement is neither falsified nor proven"
+
+
 def lines(result: Judgement) -> list[tuple[str, str]]:
     """(label, text) pairs. Each figure says what kind of evidence it is."""
     rows = [("problem", result.snapshot.name)] if result.snapshot.name else []
     if result.claim.relative:
         rows.append(("cost", "of the difference from the undisturbed run"))
     how = "rigorous replay" if result.replay == "rigorous" else "floating-point replay only"
+    claim = result.claim
+    if claim.require is not None:
+        rows.append(("requirement", claim.require.text))
+    if claim.scope and (claim.require or claim.shape):
+        rows.append(("limits", claim.scope))
+    if claim.box is not None:
+        rows.append(("x0 within", ", ".join(f"[{a:g}, {b:g}]" for a, b in claim.box.tolist())))
+    if result.margin is not None and result.margin < math.inf:
+        rows.append(("margin", f"{_digits(result.margin, ROUND_CEILING)}  ({how})"))
+    if result.margin_lower is not None:
+        least = _digits(result.margin_lower, ROUND_FLOOR)
+        rows.append(("worst case", f"at least {least}  (proven for {result.horizon} steps)"))
     if result.objective is not None:
         rows.append(("J", f"{_digits(result.objective, ROUND_FLOOR)}  ({how})"))
     if result.idle:
@@ -80,6 +104,10 @@ def lines(result: Judgement) -> list[tuple[str, str]]:
         rows.append(
             ("witness", about + ("" if witness.model is None else f", true model {witness.model}"))
         )
+        if witness.parameters:
+            rows.append(
+                ("parameters", ", ".join(f"{k} = {v:.6g}" for k, v in witness.parameters.items()))
+            )
     else:
         tightest = sorted(result.margins.items(), key=lambda entry: entry[1])[:6]
         rows += [("margin", f"{margin:<10.3g} {name}") for name, margin in tightest]

@@ -58,20 +58,21 @@ def search(
     guesses = [disturbance("A guess", w, problem.loop.nw) for w in options.guesses]
     given = [Candidate(0.0, w, origin) for w in guesses for origin in range(len(goal.origins))]
     saved = Checkpoint(folder, problem, goal, options.seed, guesses)
+    family = goal.family(problem.loop)
     state, outcomes = saved.state, saved.outcomes
 
     def witness_of(found: Candidate | None) -> Witness | None:
-        return None if found is None else Witness(*goal.origins[found.origin], found.w)
+        return None if found is None else goal.witness(problem.loop, found)
 
     replays: list[Replay] = []  # of the leader and its equals, unless they come from a checkpoint
     with _Runner(problem, goal, options, stop) as runner:
         while True:
-            planned = plan(state, goal, options.seed, problem.loop.family, given)
+            planned = plan(state, goal, options.seed, family, given)
             if options.runs is not None:
                 probes = PROBES * (folder is not None) + len(goal.origins) * problem.loop.relative
                 planned = rationed(planned, options.runs - probes - state.runs)
             starts = planned[: max((options.starts or 10**9) - state.done, 0)]
-            if _finished(state, goal, options, problem.loop.family):
+            if _finished(state, goal, options, family):
                 starts = []
             for start, outcome in runner.run([s for s in starts if s.index not in outcomes]):
                 found, leader = outcome.candidate, saved.leader
@@ -105,7 +106,7 @@ def search(
     replay = None
     if (best := witness_of(winner)) is not None:
         known = (each for each in replays if each.witness.to_dict() == best.to_dict())
-        replay = next(known, None) or replay_witness(problem.loop, best)
+        replay = next(known, None) or replay_witness(problem.loop, best, require=goal.require)
     return Findings(replay, final.done, dict(final.failures), notes=runner.notes)
 
 
@@ -119,6 +120,8 @@ def _finished(state: State, goal: Goal, options: Options, family: str) -> bool:
 def _value(goal: Goal, found: Candidate | None) -> float | None:
     if found is None:
         return None
+    if goal.require is not None:
+        return -found.score
     return math.sqrt(max(found.score, 0)) if goal.gamma is None else found.score
 
 

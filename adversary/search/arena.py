@@ -13,7 +13,6 @@ from adversary.search.goal import Candidate, Goal, energies, padded
 from adversary.search.scan import Scan
 from adversary.search.staged import StagedScan
 from adversary.search.step import Step
-from adversary.witness import Witness
 from controllers.checks import Array
 from controllers.loops.base import OVERFLOW, Loop
 from controllers.loops.traced import TracedLoop
@@ -26,7 +25,8 @@ _STORED = 2**23  # doubles that a batch keeps for its adjoint
 class Arena(ABC):
     """`size` is the work of one step, in operations. `stopped()` tells a method to wrap up.
 
-    A black box also counts the `runs` of a start against those `allowed`, and keeps its `leader`.
+    Runs start from `theta`, unless a batch brings one for each. A black box also counts the `runs`
+    of a start against those `allowed`, and keeps its `leader`.
     """
 
     size: int
@@ -41,6 +41,7 @@ class Arena(ABC):
         """Forget the last start."""
         self.stopped, self.allowed, self.runs = stopped, runs, 0
         self.leader: Candidate | None = None
+        self.theta = np.zeros(self.goal.choices)
         self.failures.clear()
 
     def unconfirmed(self) -> Replay | None:
@@ -48,11 +49,11 @@ class Arena(ABC):
         return None
 
     def replay(self, found: Candidate, stopped: Callable[[], bool]) -> Replay | None:
-        witness = Witness(*self.goal.origins[found.origin], found.w)
-        return replay_witness(self.loop, witness, stopped)
+        witness = self.goal.witness(self.loop, found)
+        return replay_witness(self.loop, witness, stopped, None, self.goal.require)
 
     @abstractmethod
-    def simulate(self, w: Array, origin: int) -> tuple[Array, Array]:
+    def simulate(self, w: Array, origin: int, theta: Array | None = None) -> tuple[Array, Array]:
         """Each run's total cost, and how many of its stages came before any overflow or NaN."""
 
     @abstractmethod
@@ -63,18 +64,19 @@ class Arena(ABC):
     def gradients(self, w: Array, origin: int) -> tuple[Array, Array]:
         """Each run's total cost, and its gradient in w."""
 
-    def score(self, w: Array, origin: int) -> Array:
+    def score(self, w: Array, origin: int, theta: Array | None = None) -> Array:
         """The score of each disturbance, or of its prefix where the run had to be cut."""
-        cost, stages = self.simulate(w, origin)
+        cost, stages = self.simulate(w, origin, theta)
         if (stages <= w.shape[1]).any():
             w = w * (np.arange(w.shape[1]) < stages[:, None] - 1)[..., None]
         return np.where(stages > 0, self.goal.score(cost, energies(w)), -np.inf)
 
-    def best(self, w: Array, origin: int) -> Candidate:
+    def best(self, w: Array, origin: int, theta: Array | None = None) -> Candidate:
         """The best of a batch, after projection onto the limits."""
         w = self.goal.project(w)
-        scores = self.score(w, origin)
-        return Candidate(float(scores.max()), w[scores.argmax()].copy(), origin)
+        top = int((scores := self.score(w, origin, theta)).argmax())
+        chosen = self.theta if theta is None else theta[top]
+        return Candidate(float(scores[top]), w[top].copy(), origin, chosen)
 
     def trimmed(self, found: Candidate) -> Candidate:
         """The candidate without a long tail in which nothing happens, which is slow to replay."""
@@ -94,27 +96,42 @@ class TracedArena(Arena):
     def __init__(self, loop: TracedLoop, goal: Goal) -> None:
         super().__init__(loop, goal)
         self.origins = [loop.state(*origin) for origin in goal.origins]
-        step = self.step = Step(loop, lambda: self.stopped())
-        # The carry is (state, running cost, last cost before overflow, stages counted).
-        total, kept, stages = ca.SX.sym("total"), ca.SX.sym("kept"), ca.SX.sym("stages")
-        good = total + step.cost < OVERFLOW
-        sums = [total + step.cost, ca.if_else(good, total + step.cost, kept), stages + good]
-        carry = ca.vertcat(step.state, total, kept, stages)
-        self.advance = step.scan(carry, step.w, ca.vertcat(step.following, *sums), ca.SX(0, 1))
+        middle, radius = goal.origins[0][0], np.diff(goal.ends)[goal.free, 0] / 2
+        marks = (
+            loop.state(unit) - loop.state(0 * middle) for unit in np.eye(len(middle))[goal.free]
+        )
+        self.reach = np.reshape(list(marks), (goal.choices, loop.size)).T * radius  # per unit of θ
+        step = self.step = Step(loop, lambda: self.stopped(), goal.require)
+        self._make_advance()
         shown = ca.vertcat(step.point, step.cost, step.u)
         self.trace = step.scan(step.state, step.w, step.following, shown)
         self.size, self._point = self.advance.size, step.point.numel()
 
-    def carry(self, origin: int) -> Array:
-        return np.append(self.origins[origin], np.zeros(3))
+    def _make_advance(self) -> None:
+        """The carry is (state, running cost, last cost before overflow, stages counted)."""
+        step, total, kept, stages = self.step, *map(ca.SX.sym, ("total", "kept", "stages"))
+        good = total + step.cost < OVERFLOW
+        sums = [total + step.cost, ca.if_else(good, total + step.cost, kept), stages + good]
+        carry = ca.vertcat(step.state, total, kept, stages)
+        self.advance = step.scan(carry, step.w, ca.vertcat(step.following, *sums), ca.SX(0, 1))
 
-    def simulate(self, w: Array, origin: int) -> tuple[Array, Array]:
-        last, _ = self.advance(self.carry(origin), padded(w, w.shape[1] + 1))
+    def first(self, origin: int, theta: Array | None = None) -> Array:
+        """The loop's initial state, or one for each θ."""
+        if not self.goal.choices:
+            return self.origins[origin]
+        return self.origins[origin] + (self.theta if theta is None else theta) @ self.reach.T
+
+    def carry(self, origin: int, theta: Array | None = None) -> Array:
+        first = self.first(origin, theta)
+        return np.concatenate([first, np.zeros((*first.shape[:-1], 3))], axis=-1)
+
+    def simulate(self, w: Array, origin: int, theta: Array | None = None) -> tuple[Array, Array]:
+        last, _ = self.advance(self.carry(origin, theta), padded(w, w.shape[1] + 1))
         return last[:, -2], last[:, -1]
 
-    def _rows(self, w: Array, origin: int) -> Array:
+    def _rows(self, w: Array, origin: int, theta: Array | None = None) -> Array:
         """(point, cost, u) of each run, for t = 0 … T."""
-        return self.trace(self.origins[origin], padded(w, w.shape[1] + 1))[1]
+        return self.trace(self.first(origin, theta), padded(w, w.shape[1] + 1))[1]
 
     def states(self, w: Array, origin: int) -> tuple[Array, Array]:
         """The states and stage costs of one run, for t = 0 … T."""
@@ -123,23 +140,35 @@ class TracedArena(Arena):
 
     def responses(self, w: Array, origin: int) -> Array | None:
         rows = self._rows(w, origin)
-        return np.concatenate([rows[..., : self.loop.nx], rows[..., self._point + 1 :]], axis=-1)
+        return np.concatenate([rows[..., : self.loop.nx], rows[..., -self.loop.nu :]], axis=-1)
 
     def gradients(self, w: Array, origin: int) -> tuple[Array, Array]:
+        return self.pulls(w, origin, np.tile(self.theta, (len(w), 1)))[:2]
+
+    def pulls(self, w: Array, origin: int, theta: Array) -> tuple[Array, Array, Array]:
+        """Each run's total cost, and its gradients in w and in θ, from the adjoint recursion."""
         if len(w) > 1 and w.shape[0] * w.shape[1] * self._point > _STORED:
-            halves = (self.gradients(half, origin) for half in np.array_split(w, 2))
-            cost, slope = map(np.concatenate, zip(*halves, strict=True))
-            return cost, slope
-        rows = self._rows(w, origin)
-        slopes = self._adjoint(np.zeros(self.loop.size), rows[:, ::-1, : self._point])[1]
-        return rows[..., self._point].sum(axis=1), slopes[:, :0:-1]
+            halves = zip(np.array_split(w, 2), np.array_split(theta, 2), strict=True)
+            parts = (self.pulls(half, origin, its) for half, its in halves)
+            cost, slope, of_theta = map(np.concatenate, zip(*parts, strict=True))
+            return cost, slope, of_theta
+        rows = self._rows(w, origin, theta)
+        cost, weights = self._weighed(rows[..., self._point : -self.loop.nu])
+        points = rows[..., : self._point]
+        points = points if weights is None else np.concatenate([points, weights], axis=-1)
+        first, slopes = self._adjoint(np.zeros(self.loop.size), points[:, ::-1])
+        return cost, slopes[:, :0:-1], first @ self.reach
+
+    def _weighed(self, costs: Array) -> tuple[Array, Array | None]:
+        """The total of each run's stage costs, and the weight of each in it unless that is 1."""
+        return costs[..., 0].sum(axis=1), None
 
     @cached_property
     def _adjoint(self) -> Scan | StagedScan:
         return self.step.adjoint()
 
     def trimmed(self, found: Candidate) -> Candidate:
-        if len(found.w) <= _LONG_TAIL:
+        if len(found.w) <= _LONG_TAIL or not self.goal.plain:
             return found
         _, costs = self.states(found.w, found.origin)
         energy = np.square(found.w).sum(axis=1)

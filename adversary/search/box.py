@@ -9,7 +9,6 @@ import numpy as np
 from adversary.evidence.replay import Replay, summed
 from adversary.search.arena import Arena
 from adversary.search.goal import Candidate, Goal
-from adversary.witness import Witness
 from controllers import Trajectory
 from controllers.checks import Array
 from controllers.loops.black_box import BlackBoxLoop, run_of
@@ -33,7 +32,7 @@ class BlackBoxArena(Arena):
         self._known: dict[int, tuple[float, int]] = {}
         self._best: Trajectory | None = None
 
-    def run(self, w: Array, origin: int) -> Trajectory | None:
+    def run(self, w: Array, origin: int, theta: Array | None = None) -> Trajectory | None:
         """One run, unless the start has stopped since its first."""
         if (
             self.leader is not None
@@ -42,22 +41,28 @@ class BlackBoxArena(Arena):
         ):
             return None
         self.runs += 1
-        began = time.monotonic()
-        run, failure = self.loop.run(*self.goal.origins[origin], w)
+        began, theta = time.monotonic(), self.theta if theta is None else theta
+        run, failure = self.loop.run(
+            self.goal.start(origin, theta), self.goal.origins[origin][1], w
+        )
         self.reserve = 2 * (time.monotonic() - began) - 1  # for one more run, and its repetition
         self.failures.count(failure)
         if run is not None:
-            self._known[hash(w.tobytes())] = run.cost.sum(), len(run.cost)
-            score = float(self.goal.score(run.cost.sum(), np.square(run.w).sum()))
-            if run.w.any() and score > (self.leader.score if self.leader else -math.inf):
-                self.leader, self._best = Candidate(score, w.copy(), origin), run
+            cost = self.goal.cost_of(run)
+            self._known[hash(w.tobytes() + theta.tobytes())] = cost, len(run.cost)
+            score = float(self.goal.score(np.array(cost), np.square(run.w).sum()))
+            shows = run.w.any() or (len(run.w) and not self.goal.at_rest)
+            if shows and score > (self.leader.score if self.leader else -math.inf):
+                self.leader, self._best = Candidate(score, w.copy(), origin, theta), run
         return run
 
-    def simulate(self, w: Array, origin: int) -> tuple[Array, Array]:
+    def simulate(self, w: Array, origin: int, theta: Array | None = None) -> tuple[Array, Array]:
         results = np.zeros((2, len(w)))
         for i, each in enumerate(w):
-            if (key := hash(each.tobytes())) not in self._known and not (i and self.stopped()):
-                self.run(each, origin)
+            its = self.theta if theta is None else theta[i]
+            key = hash(each.tobytes() + its.tobytes())
+            if key not in self._known and not (i and self.stopped()):
+                self.run(each, origin, its)
             results[:, i] = self._known.get(key, 0)
         return results[0], results[1]
 
@@ -79,15 +84,16 @@ class BlackBoxArena(Arena):
             return None
         if not (self._repeatable and stopped()):
             self.runs += 1
-            self.loop.require_repeat(self._best, *self.goal.origins[found.origin], found.w)
+            witness = self.goal.witness(self.loop, found)
+            self.loop.require_repeat(self._best, witness.start, witness.model, found.w)
             self._repeatable = True
         return self.unconfirmed()
 
     def unconfirmed(self) -> Replay | None:
         if self.leader is None:
             return None
-        witness = Witness(*self.goal.origins[self.leader.origin], self.leader.w)
-        return summed(self.loop, witness, run_of(self._best, None))
+        witness = self.goal.witness(self.loop, self.leader)
+        return summed(self.loop, witness, run_of(self._best, None), self.goal.require)
 
 
 def signals(run: Trajectory) -> Array:

@@ -2,13 +2,18 @@
 
 import math
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from adversary.allowed import Shape
 from adversary.claim import Claim
+from adversary.evidence.replay import Replay
+from adversary.logic.requirement import Requirement
 from adversary.options import Options
-from controllers import InputError
+from adversary.witness import Witness
+from controllers import InputError, Trajectory, checks
 from controllers.checks import Array
 from controllers.loops.base import Loop
 
@@ -17,11 +22,12 @@ _INSIDE = 1 - 2.0**-40  # keeps a rounded sum of squares within its limit
 
 
 class Candidate(NamedTuple):
-    """A disturbance, its score, and the index of its initial state and model in `Goal.origins`."""
+    """A disturbance, its score, the index of its origin in `Goal.origins`, and its θ."""
 
     score: float
     w: Array
     origin: int
+    theta: Array = np.zeros(0)
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,6 +35,8 @@ class Goal:
     """Maximise the gain (`gamma` is None) or J, with low ≤ Σw² ≤ high and |w_i| ≤ peak.
 
     A scale-free goal is the gain of a homogeneous loop from rest. Its energy is fixed at `high`.
+    With `require`, a run's cost is minus its margin, and that is the score. θ, within ±1, places
+    each entry of the initial state or the parameters that has a range in `ends`.
     """
 
     gamma: float | None
@@ -41,13 +49,23 @@ class Goal:
     at_rest: bool
     scale_free: bool
     limited: bool  # whether `high` comes from the claim
+    shape: Shape
+    require: Requirement | None
+    ends: Array  # a row (low, high) for each entry of a start, of which some are a range
 
     @staticmethod
     def of(loop: Loop, claim: Claim, options: Options) -> "Goal":
         """Translate a claim into energy bounds and initial states."""
         gamma, bias, at_rest = claim.gamma, claim.bias or 0.0, claim.at_rest
         energy, peak = claim.limits.energy or math.inf, claim.limits.peak or math.inf
-        homogeneous = at_rest and loop.degrees is not None and options.amplitudes is None
+        ranges = np.reshape(list(loop.plant.parameters.values()), (-1, 2))
+        ends = np.vstack([np.zeros((loop.nx, 2)) if claim.box is None else claim.box, ranges])
+        if claim.shape.rates:
+            peak = min(peak, max(claim.shape.rates) * -(-options.horizon // claim.shape.hold))
+        if peak == 0 or (claim.shape.peaks and not max(claim.shape.peaks)):
+            peak = 1.0  # only a unit: the shape keeps w at 0
+        plain = not (claim.shape or claim.require or (ends[:, 0] < ends[:, 1]).any())
+        homogeneous = plain and at_rest and options.amplitudes is None and loop.degrees is not None
         # With the energy fixed, J and the gain have the same maximiser.
         scale_free = homogeneous and (not bias if gamma is None else peak == math.inf)
         if loop.disturbances is not None:
@@ -60,9 +78,11 @@ class Goal:
             gamma, bias = None, 0.0
             low = high = claim.limits.energy or 1.0
         else:
-            unit = float(np.abs(claim.states).max(initial=0)) or 1.0
+            unit = float(np.abs(claim.reach).max(initial=0)) or 1.0
             limit = min(energy, peak**2 * options.horizon * loop.nw)
-            if options.amplitudes is None:
+            if options.amplitudes is None and claim.require:
+                low, high = 0.0, limit
+            elif options.amplitudes is None:
                 high = limit if limit < math.inf else (_DECADES * max(unit, 1)) ** 2
                 low = min(unit**2, high) / _DECADES**2 if at_rest or gamma is None else 0.0
             else:
@@ -71,19 +91,48 @@ class Goal:
                     raise InputError(
                         "The smallest amplitude breaks the energy or peak limit; lower it."
                     )
-        origins = claim.origins(loop)
-        return Goal(
-            gamma,
-            bias,
-            options.horizon,
-            low,
-            high,
-            peak,
-            origins,
-            at_rest,
-            scale_free,
-            min(energy, peak) < math.inf,
-        )
+        middle = checks.chosen(loop.plant.parameters, None)
+        origins = [(np.append(x0, middle), model) for x0, model in claim.origins(loop)]
+        bounds = options.horizon, low, high, peak
+        kinds = at_rest and not claim.require, scale_free, min(energy, peak) < math.inf
+        return Goal(gamma, bias, *bounds, origins, *kinds, claim.shape, claim.require, ends)
+
+    @cached_property
+    def free(self) -> np.ndarray:
+        """The entries of a start that θ places."""
+        return np.flatnonzero(self.ends[:, 0] < self.ends[:, 1])
+
+    @property
+    def choices(self) -> int:
+        return len(self.free)
+
+    @property
+    def plain(self) -> bool:
+        """Whether only w is chosen, for a gain, within one peak and one energy."""
+        return not (self.shape or self.require or self.choices)
+
+    def family(self, loop: Loop) -> str:
+        """The kind of search, by which its methods are picked."""
+        if loop.family == "black box":
+            return "sampled" if self.require or self.choices else loop.family
+        return loop.family if self.plain else "shaped"
+
+    def start(self, origin: int, theta: Array) -> Array:
+        """The initial state and the parameters."""
+        start, (low, high) = self.origins[origin][0].copy(), self.ends[self.free].T
+        start[self.free] = np.clip((1 - theta) / 2 * low + (1 + theta) / 2 * high, low, high)
+        return start
+
+    def witness(self, loop: Loop, found: Candidate) -> Witness:
+        start = self.start(found.origin, found.theta)
+        return Witness.of(loop, start, self.origins[found.origin][1], found.w)
+
+    def cost_of(self, run: Trajectory) -> float:
+        return float(run.cost.sum()) if self.require is None else -self.require.margin(run)
+
+    def score_of(self, replay: Replay) -> float:
+        cost = float(replay.cost) if replay.margin is None else -replay.margin
+        return float(self.score(np.array(cost), np.array(float(replay.energy))))
 
     def score(self, cost: Array, energy: Array) -> Array:
         """The squared gain, or J.
@@ -92,7 +141,9 @@ class Goal:
         replaced by J per unit energy, which leads to the disturbances that come closest.
         """
         with np.errstate(all="ignore"):
-            if self.gamma is None:
+            if self.require is not None:
+                score = cost
+            elif self.gamma is None:
                 score = np.where(energy > 0, (cost - self.bias) / energy, -np.inf)
             else:
                 score = cost - self.gamma**2 * energy
@@ -101,6 +152,8 @@ class Goal:
 
     def price(self, cost: Any, energy: Any) -> tuple[Any, Any]:
         """(λ, c) such that the score changes as c·(cost − λ·energy) does, to first order."""
+        if self.require is not None:
+            return 0 * energy, 1.0
         if self.gamma is None:
             return (cost - self.bias) / energy, 1 / energy
         ratio = self.at_rest & (cost <= self.gamma**2 * energy)
@@ -109,6 +162,11 @@ class Goal:
     def project(self, w: Array) -> Array:
         """Bring each disturbance w[batch, steps, nw] within the limits."""
         limited = self.peak < math.inf
+        if self.shape:
+            raised = np.sqrt(np.maximum(self.low / np.maximum(energies(w), 1e-300), 1))
+            w = self.shape.project(np.clip(w * raised[:, None, None], -self.peak, self.peak))
+            room = self.high * _INSIDE / np.maximum(energies(w), 1e-300)
+            return np.clip(w * np.sqrt(np.minimum(room, 1))[:, None, None], -self.peak, self.peak)
         if limited and not self.scale_free:
             w = np.clip(w, -self.peak, self.peak)
         energy = energies(w)

@@ -38,6 +38,8 @@ _FAMILIES = {
     ),
     "continuous": _Family([["anneal"], ["kick"], ["climb"], ["repeat", "shapes"], ["breed"]]),
     "large": _Family([["climb"], ["breed", "anneal"], ["kick", "beam"]], "anneal", 20),
+    "shaped": _Family([["settle"], ["roam"], ["settle"], ["polish"], ["roam", "kick"]], "roam", 24),
+    "sampled": _Family([["settle"], ["coarse"], ["settle", "roam"]], "roam", patience=14, ramp=30),
     "black box": _Family([["coarse"], ["shapes", "breed"], ["cma"]], "probe", patience=14, ramp=30),
 }
 
@@ -104,7 +106,7 @@ def plan(state: State, goal: Goal, seed: int, family: str, given: list[Candidate
     starts: list[Start] = []
 
     def add(method: str, steps: int, origin: int, parents: list[Candidate]) -> None:
-        index = state.done + len(starts)
+        index, steps = state.done + len(starts), steps if goal.plain else N
         starts.append(
             Start(index, seed, method, min(steps, N), origin, effort, parents, state.record)
         )
@@ -130,7 +132,12 @@ def plan(state: State, goal: Goal, seed: int, family: str, given: list[Candidate
             origin = state.pool[0].origin if on_best else int(rng.integers(len(origins)))
             whole = not method.parents and _gets_whole(method, rng)
             steps = N if whole else _horizon(rng, goal, state.done)
-            add(FRESH if method.parents else name, steps, origin, [])
+            add(
+                (FRESH if goal.plain else _FAMILIES[family].first) if method.parents else name,
+                steps,
+                origin,
+                [],
+            )
             continue
         rank = int(rng.geometric(max(0.4, 1 - state.done / _GREEDY)))
         parent = state.pool[min(rank, len(state.pool)) - 1]

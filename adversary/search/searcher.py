@@ -14,8 +14,10 @@ from adversary.search.ascent import ascended
 from adversary.search.box import BlackBoxArena
 from adversary.search.goal import Candidate, Goal, padded
 from adversary.search.methods.table import METHODS
+from adversary.search.programme import Programme
 from adversary.search.refine import Refiner
 from adversary.search.start import Outcome, Start
+from adversary.search.watching import WatchingArena
 from controllers.exclusive import LOCK
 from controllers.loops.base import Loop
 from controllers.loops.black_box import BlackBoxLoop
@@ -31,7 +33,7 @@ def arena_for(loop: Loop, goal: Goal) -> Arena:
     if isinstance(loop, BlackBoxLoop):
         return BlackBoxArena(loop, goal)
     with LOCK:
-        return TracedArena(loop.with_graph(), goal)
+        return (WatchingArena if goal.require else TracedArena)(loop.with_graph(), goal)
 
 
 class Searcher:
@@ -47,11 +49,13 @@ class Searcher:
         """`hurried()` ends the exploring, and `stopped()` the replay too."""
         arena, rng = self.arena, np.random.default_rng([start.seed, start.index])
         arena.begin(hurried, start.runs)
+        if start.parents and start.parents[0].theta.size:
+            arena.theta = start.parents[0].theta
         with np.errstate(all="ignore"):
             found = arena.best(METHODS[start.method].explore(arena, start, rng), start.origin)
             if found.score > -np.inf and self._polish is not None:
                 found = self._polish(start, found, rng)
-            elif found.score > -np.inf and self.loop.differentiable:
+            elif found.score > -np.inf and self.loop.differentiable and self.goal.plain:
                 found = ascended(arena, arena.leader or found, _FLOATING_ASCENT, 1e-9)
             # The cost of a run only grows as it goes on, so the full horizon is never worse.
             found = arena.leader or found
@@ -72,8 +76,7 @@ class Searcher:
 
     def outcome(self, found: Candidate | None, replay: Replay | None) -> Outcome:
         if found is not None and replay is not None:
-            sums = np.array(float(replay.cost)), np.array(float(replay.energy))
-            found = Candidate(float(self.goal.score(*sums)), replay.witness.w, found.origin)
+            found = found._replace(score=self.goal.score_of(replay), w=replay.witness.w)
             found = found if found.score > -np.inf else None
         return Outcome(
             found, replay is not None, dict(self.arena.failures), self.arena.runs, replay
@@ -90,12 +93,23 @@ class _Polish:
     def _refiner(self) -> Refiner:
         return Refiner(self.arena)
 
+    @cached_property
+    def _programme(self) -> Programme:
+        return Programme(self.arena)
+
     def __call__(self, start: Start, found: Candidate, rng: np.random.Generator) -> Candidate:
         arena, method = self.arena, METHODS[start.method]
         jumps, large = arena.loop.layers.may_jump, arena.loop.family == "large"
         known = any(np.isclose(found.score, parent.score, 1e-7, 0) for parent in start.parents)
         if method.polish == "never" or (method.polish == "new finds" and known):
             return found  # a parent is polished already, or will be
+        if not arena.goal.plain:
+            wanted = method.polish != "new finds" or (
+                start.effort > 0.4 and found.score > start.record
+            )
+            if wanted and Refiner.affordable(arena.loop) and Programme.affordable(arena):
+                return self._programme(found, 2 + int(start.effort))
+            return found
         opening = start.record == -np.inf  # the first witness should come at once
         if large:  # one gradient costs as much as several in a batch, so only a rival gets some
             if not opening and found.score >= start.record - _RIVAL * abs(start.record):

@@ -67,7 +67,7 @@ class Shooting:
         self._shift = ca.sparsify(ca.DM(np.eye(g.numel(), m) * (np.arange(m) < k)))
         self.solver = lru_cache(8)(self._build)
 
-    def _build(self, stages: int) -> tuple[ca.Function, "_Watch"]:
+    def _build(self, stages: int) -> tuple[ca.Function, "Watch"]:
         rows, m = self._shift.shape
         x, p = ca.MX.sym("x", m * stages), ca.MX.sym("p", self._f.numel_in(1) * stages)
         of_f, of_g = ca.MX.sym("of_f"), ca.MX.sym("of_g", rows * stages + 1)
@@ -95,17 +95,17 @@ class Shooting:
             "f": ca.sum2(self._f.map(stages)(*given)),
             "g": constraints(*self._g.map(stages)(*given)),
         }
-        watch = _Watch(self.stopped)
+        watch = Watch(self.stopped)
         settings = {
             "iteration_callback": watch,
             "grad_f": ca.Function("grad_f", [x, p], [ca.sum2(f), ca.vec(gradient)]),
             "jac_g": ca.Function("jac_g", [x, p], [constraints(g, e), jacobian]),
             "hess_lag": ca.Function("hess_lag", [x, p, of_f, of_g], [hessian]),
         }
-        return ipopt(nlp, settings, **_OPTIONS), watch
+        return ipopt(nlp, settings, **OPTIONS), watch
 
 
-_OPTIONS = {
+OPTIONS = {
     "max_iter": 50,
     "tol": 1e-8,
     "constr_viol_tol": 1e-10,
@@ -122,7 +122,7 @@ _OPTIONS = {
 }
 
 
-class _Watch(ca.Callback):
+class Watch(ca.Callback):
     """Stops IPOPT between iterations, on Ctrl-C or at the time limit."""
 
     def __init__(self, stopped: Callable[[], bool]) -> None:

@@ -6,6 +6,7 @@ from typing import Any
 
 import casadi as ca
 
+from adversary.logic.requirement import Requirement
 from adversary.search.scan import Scan
 from adversary.search.staged import Product, StagedScan
 from controllers.graph.modes import RISKY, Modes
@@ -14,6 +15,7 @@ from controllers.graph.program import Program
 from controllers.graph.tape import applied
 from controllers.loops.traced import TracedLoop
 
+SYMBOLS = {"number": ca.SX, "abs": ca.fabs, "sqrt": ca.sqrt}
 _STRAIGHT = 4000  # instructions, which take about half a second to compile as they stand
 _GUARDED = 10_000  # operations, past which it takes seconds to keep NaN out of the derivatives
 
@@ -21,19 +23,27 @@ _GUARDED = 10_000  # operations, past which it takes seconds to keep NaN out of 
 class Step:
     """`following`, `cost` and `u` are in terms of `state`, `w` and the results of `products`.
 
-    CasADi simplifies them, which it never does to the graph that is replayed.
+    CasADi simplifies them, which it never does to the graph that is replayed. For a requirement,
+    `cost` holds its leaves, and the adjoint takes a weight for each after the point.
     """
 
-    def __init__(self, loop: TracedLoop, stopped: Callable[[], bool]) -> None:
+    def __init__(
+        self, loop: TracedLoop, stopped: Callable[[], bool], require: Requirement | None
+    ) -> None:
         self.loop, self.stopped = loop, stopped
         self.state, self.w = ca.SX.sym("s", loop.size), ca.SX.sym("w", loop.nw)
         self.products: list[Product] = []
         if loop.layers.weights < LARGE and not loop.function.find_functions(0):
-            self.following, self.cost, _, self.u = loop.function(self.state, self.w)
+            self.following, self.cost, y, self.u = loop.function(self.state, self.w)
         else:
             outputs = self._rebuilt(loop.layers)
             self.following, self.cost = outputs[: loop.size], outputs[loop.size]
-            self.u = outputs[-loop.nu :]
+            y, self.u = outputs[loop.size + 1 : -loop.nu], outputs[-loop.nu :]
+        self._weights, self._rooted = ca.SX(0, 1), require is not None and "sqrt" in require.text
+        if require is not None:
+            signals = {"x": self.state, "y": y, "u": self.u, "w": self.w}
+            self.cost = ca.vertcat(*require.terms(signals, SYMBOLS))
+            self._weights = ca.SX.sym("weights", self.cost.numel())
         self.point = ca.vertcat(self.state, self.w, *(each.result for each in self.products))
 
     def _rebuilt(self, layers: Program) -> ca.SX:
@@ -81,11 +91,17 @@ class Step:
         """From the points of a run in reverse, the gradient of its cost in each w."""
         n, outputs = self.loop.size, self._outputs
         nodes = self.loop.layers.nodes
-        if len(nodes) < _GUARDED and any(node.op in RISKY for node in nodes):
+        risky = self._rooted or any(node.op in RISKY for node in nodes)
+        if len(nodes) < _GUARDED and risky:
             outputs = self.modes.smooth(self.point, self.modes.read(self.point))[0]
         costate = ca.SX.sym("costate", n)
         pulls = [ca.SX.sym("pull", each.argument.numel()) for each in self.products]
-        gradient = ca.jtimes(outputs, self.point, ca.vertcat(costate, 1, *pulls), True)
+        gradient = ca.jtimes(
+            outputs,
+            self.point,
+            ca.vertcat(costate, self._weights if self._weights.numel() else 1, *pulls),
+            True,
+        )
         ends = [0, n, n + self.loop.nw]
         for each in self.products:
             ends.append(ends[-1] + len(each.weights))
@@ -94,4 +110,6 @@ class Step:
             Product(each.weights.T, of_result, pull)
             for each, of_result, pull in zip(self.products, of_results, pulls, strict=True)
         ]
-        return self.scan(costate, self.point, of_state, of_w, backward[::-1])
+        return self.scan(
+            costate, ca.vertcat(self.point, self._weights), of_state, of_w, backward[::-1]
+        )

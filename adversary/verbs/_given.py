@@ -2,6 +2,7 @@
 
 from adversary.errors import SearchError
 from adversary.evidence.replay import Failures, Replay, replay_witness
+from adversary.logic.requirement import Requirement
 from adversary.options import check_size
 from adversary.witness import Witness
 from controllers import InputError, checks
@@ -9,9 +10,9 @@ from controllers.loops.base import Loop
 
 
 def worst_replay(
-    loop: Loop, witnesses: list[Witness], notes: list[str]
+    loop: Loop, witnesses: list[Witness], notes: list[str], require: Requirement | None
 ) -> tuple[Replay, dict[str, int]]:
-    """The costliest run of one w from several origins, and the failures. Adds to `notes`."""
+    """The worst run of one w from several origins, and the failures. Adds to `notes`."""
     w, failures = witnesses[0].w, Failures()
     check_size(loop, max(len(w), 1))
     if w.shape[1:] != (loop.nw,):
@@ -19,13 +20,19 @@ def worst_replay(
     for witness in witnesses:
         if witness.model is not None or loop.n_models > 1:
             checks.count("model", witness.model, 0, loop.n_models - 1)
-    replays = [found for each in witnesses if (found := replay_witness(loop, each, None, failures))]
+    replays = [
+        found
+        for each in witnesses
+        if (found := replay_witness(loop, each, None, failures, require))
+    ]
     if not replays:
         raise SearchError(
             f"The loop is undefined at x0 ({', '.join(failures) or 'NaN or overflow'}). "
             "Check the model, or start from another x0."
         )
-    worst = max(replays, key=lambda found: float(found.cost))
+    worst = max(
+        replays, key=lambda found: float(found.cost) if found.margin is None else -found.margin
+    )
     if len(worst.witness.w) < len(w):
         notes.append(
             f"Only the first {len(worst.witness.w)} of {len(w)} steps were run: the next one "

@@ -3,11 +3,13 @@
 import contextlib
 import math
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
 from adversary.claim import Claim
 from adversary.errors import SearchError
+from adversary.evidence.linear_bounds import decide
 from adversary.evidence.proof import Proof, Prover
 from adversary.evidence.replay import Replay, replay_witness
 from adversary.evidence.verdict import judge
@@ -51,7 +53,15 @@ def search_and_judge(problem: Snapshot, claim: Claim, options: Options) -> Resul
         stack.enter_context(stop.catching_interrupts())
         with stop.breaking_in(math.inf, at_once=True):  # there is no witness to lose yet
             notes = _forewarned(problem.loop)
-        if options.gap is None:
+        extra: dict[str, Any] = {}
+        if claim.require is not None:
+            proof, goal = Proof(), Goal.of(problem.loop, claim, options)
+            findings, extra = _on_requirement(problem, claim, goal, options, stop)
+            if findings.replay is None:
+                unproven = findings.notes
+                findings = search(problem, goal, options, stop, folder, keep)
+                notes += unproven if findings.replay and (findings.replay.margin or 0) >= 0 else ()
+        elif options.gap is None:
             proof = _proof_in_time(problem, claim, stop) if options.certify else Proof()
             goal = Goal.of(problem.loop, _with_bias(claim, proof), options)
             findings = search(problem, goal, options, stop, folder, keep)
@@ -77,12 +87,33 @@ def search_and_judge(problem: Snapshot, claim: Claim, options: Options) -> Resul
             starts=findings.starts,
             failures=findings.failures,
             amplitudes=_covered(goal),
+            **extra,
         )
         if folder is not None:
             folder.write_result(judgement)
     if stop.interrupted:
         raise Interrupted(Result.of(judgement))
     return Result.of(judgement)
+
+
+def _on_requirement(
+    problem: Snapshot, claim: Claim, goal: Goal, options: Options, stop: Stop
+) -> tuple[Findings, dict[str, Any]]:
+    """The worst case where it needs no search, and what is proven of it. Otherwise, why not."""
+    loop, found = problem.loop, Findings(None, None, {})
+    (x0, model), w, extra = goal.origins[0], np.zeros((goal.horizon, loop.nw)), dict[str, Any]()
+    assert claim.require is not None
+    if claim.require.can_fail(goal.horizon):
+        if not options.certify:
+            return found, extra
+        with stop.sooner(stop.halfway):
+            decided = decide(loop, claim, goal.horizon, stop)
+        if isinstance(decided, str):
+            return replace(found, notes=(decided,)), extra
+        x0, w = decided.x0, goal.project(decided.w[None])[0]
+        extra = {"margin_lower": decided.lower, "horizon": goal.horizon}
+    replay = replay_witness(loop, Witness.of(loop, x0, model, w), stop, None, claim.require)
+    return replace(found, replay=replay), extra
 
 
 def _forewarned(loop: Loop) -> list[str]:
@@ -128,7 +159,7 @@ def _past_bias(loop: Loop, replay: Replay, gamma: float, bias: float) -> Replay:
 
 
 def _covered(goal: Goal) -> tuple[float, float] | None:
-    if goal.scale_free or goal.high == math.inf:
+    if goal.scale_free or goal.high == math.inf or goal.require:
         return None
     return math.sqrt(goal.low), math.sqrt(goal.high)
 
@@ -137,7 +168,7 @@ def _notes(
     goal: Goal, findings: Findings, replay: Replay, gamma: float | None, stop: Stop
 ) -> list[str]:
     notes, cost = [*findings.notes], replay.trajectory.cost
-    quiet = len(cost) > 2 and cost[-1] <= 1e-12 * cost.sum()
+    quiet = goal.plain and len(cost) > 2 and cost[-1] <= 1e-12 * cost.sum()
     if stop.interrupted:
         notes.append("Interrupted: this is the best witness so far.")
     if findings.exact:

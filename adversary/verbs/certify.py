@@ -4,6 +4,7 @@ import math
 from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
+from typing import Any
 
 from adversary.claim import Claim
 from adversary.errors import SearchError
@@ -31,7 +32,7 @@ def certify(
     *,
     least: bool = False,
     energy: float | None = None,
-    peak: float | None = None,
+    peak: Any = None,
     time_limit: float | None = None,
     certificate: Certificate | str | Path | None = None,
     relative: bool = False,

@@ -6,6 +6,7 @@ from adversary.options import read_keywords
 from adversary.problem import Problem, Snapshot
 from adversary.result import Result
 from adversary.verbs._searched import search_and_judge
+from controllers import InputError
 
 
 def gain(problem: Problem, **options: Any) -> Result:
@@ -15,5 +16,7 @@ def gain(problem: Problem, **options: Any) -> Result:
     >>> round(gain(load("magnitude"), horizon=2, starts=8).gain_lower, 3)
     2.64
     """
+    if options.get("require") is not None:
+        raise InputError("A requirement has no gain; give it to `falsify`.")
     snapshot = Snapshot.of(problem)
     return search_and_judge(snapshot, *read_keywords(snapshot.loop, None, options))

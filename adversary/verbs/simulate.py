@@ -4,6 +4,8 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from adversary.claim import Claim
 from adversary.evidence.proof import Proof, prove
 from adversary.evidence.verdict import judge
@@ -12,6 +14,7 @@ from adversary.problem import Problem, Snapshot
 from adversary.result import Result
 from adversary.verbs._given import worst_replay
 from adversary.witness import Witness, disturbance
+from controllers import checks
 
 
 def simulate(
@@ -25,11 +28,14 @@ def simulate(
     model: int | None = None,
     certify: bool = True,
     relative: bool = False,
+    require: str | None = None,
+    parameters: dict[str, float] | None = None,
 ) -> Result:
     """Run a disturbance: an array with one row per step, or the path of a file that holds one.
 
     Where `y0` or a model set leaves a choice, the worst is taken. With `gamma`, the claim is
-    judged too, beside a certificate unless `certify` is false.
+    judged too, beside a certificate unless `certify` is false. With `require`, that is judged
+    instead. A parameter that is not given takes the middle of its range.
     """
     snapshot, notes = Snapshot.of(problem), list[str]()
     loop = snapshot.loop
@@ -44,14 +50,16 @@ def simulate(
                 [*notes, "The run starts from the state in the file's first row."],
             )
     claim, w = (
-        Claim.of(loop, gamma, x0=x0, y0=y0, bias=bias, relative=relative),
+        Claim.of(loop, gamma, x0=x0, y0=y0, bias=bias, relative=relative, require=require),
         disturbance("w", w, loop.nw),
     )
     snapshot = snapshot.under(claim)
     origins = claim.origins(loop) if model is None else [(x, model) for x in claim.states]
-    replay, failures = worst_replay(
-        snapshot.loop, [Witness(*origin, w) for origin in origins], notes
-    )
+    values = checks.chosen(loop.plant.parameters, parameters)
+    if middle := [name for name in loop.plant.parameters if name not in (parameters or {})]:
+        notes.append(f"These parameters are at the middle of their ranges: {', '.join(middle)}.")
+    witnesses = [Witness.of(loop, np.append(x, values), index, w) for x, index in origins]
+    replay, failures = worst_replay(snapshot.loop, witnesses, notes, claim.require)
     proof = prove(snapshot, claim, work=None if gamma is None else 0) if certify else Proof()
     result = Result.of(judge(snapshot, claim, replay, proof, notes, failures=failures))
     return replace(result, gain_lower=None) if claim.stated_bias is None else result

@@ -116,7 +116,7 @@ def _against_pool(
     if not pool:
         return 0.0, []
     claim, options = read_keywords(loop, None, keywords)
-    loop = relative_to_rest(loop, claim.states) if claim.relative else loop
+    loop = relative_to_rest(loop, claim.reach) if claim.relative else loop
     goal = Goal.of(loop, claim, options)
     arena = arena_for(loop, goal)
     with one_thread(), np.errstate(all="ignore"):

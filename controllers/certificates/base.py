@@ -1,5 +1,6 @@
 """What every certificate offers."""
 
+import itertools
 import math
 import time
 from abc import ABC, abstractmethod
@@ -57,6 +58,7 @@ class GaveUp(Exception):
 
 
 CHEAP = 2.5  # the work that a certificate may take by default
+_MAX_FREE = 8  # entries of an initial state, whose corners are all tried
 UNROLLING = 2e-5  # seconds to read one scalar operation of a loop
 
 
@@ -174,6 +176,18 @@ class Certificate(ABC):
     @abstractmethod
     def bias(self, plant: Plant, controller: Controller, x0: Array) -> float:
         """V̄(0, y₀) for this initial state, rounded up."""
+
+    def bias_within(self, plant: Plant, controller: Controller, box: Array) -> float:
+        """The same for every initial state in a box, with a row (low, high) for each entry."""
+        free = np.count_nonzero(box[:, 0] < box[:, 1])
+        if free > _MAX_FREE or not self.is_convex(plant, controller):
+            return math.inf
+        corners = itertools.product(*(set(ends) for ends in box.tolist()))
+        return max(self.bias(plant, controller, np.array(corner)) for corner in corners)
+
+    def is_convex(self, plant: Plant, controller: Controller) -> bool:
+        """Whether V̄(0, y₀) is known to hold, and to be convex, for all initial states."""
+        return False
 
     @abstractmethod
     def pieces(self, plant: Plant, controller: Controller, run: Trajectory) -> dict[str, Array]:

@@ -91,6 +91,9 @@ class LemmaCertificate(Certificate):
         best = least(solve, 1e-8)
         return best[1] if best else None
 
+    def is_convex(self, plant: Plant, controller: Controller) -> bool:
+        return True  # a positive multiple of x₀²
+
     def bias(self, plant: Plant, controller: Controller, x0: Array) -> float:
         return float_above(Fraction(self.q) * Fraction(x0[0]) ** 2)
 

@@ -79,6 +79,9 @@ class PiecewiseCertificate(Certificate):
         tightest = cls.find(plant, controller, None, deadline)  # γ may be too near for coarse nodes
         return tightest if tightest and tightest.gamma <= gamma else None
 
+    def is_convex(self, plant: Plant, controller: Controller) -> bool:
+        return True  # a positive multiple of x₀²
+
     def bias(self, plant: Plant, controller: Controller, x0: Array) -> float:
         return float_above(Fraction(self.phi[0]) * Fraction(x0[0]) ** 2)
 

@@ -158,6 +158,14 @@ class RiccatiCertificate(Certificate):
                 return math.inf
         return quadratic_above(self.exactly("P"), s)
 
+    def bias_within(self, plant: Plant, controller: Controller, box: Array) -> float:
+        relative = TracedLoop.of(plant, controller).relative
+        return 0.0 if relative else super().bias_within(plant, controller, box)
+
+    def is_convex(self, plant: Plant, controller: Controller) -> bool:
+        step = _step(plant, controller)
+        return self._on(step, exact(np.eye(step.size))).holds
+
     def pieces(self, plant: Plant, controller: Controller, run: Trajectory) -> dict[str, Array]:
         """The run's states are made again with more digits, as P may amplify their rounding."""
         if self.bias(plant, controller, run.x[0]) == math.inf:

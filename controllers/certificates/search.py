@@ -42,6 +42,10 @@ OUT_OF_TIME = Obstacle(
 )
 _NO_TIME = "more than the time limit leaves for it. Raise --time-limit."
 _BRIEF = 0.5  # seconds: a shorter step is simply tried
+_PARAMETERS = Obstacle(
+    "No certificate covers a range of parameters. For an upper bound, build the plant with one "
+    "value of each."
+)
 _FLOATING = Obstacle(
     "No certificate can cover a call of a solver or a spline. For an upper bound, write it out in "
     "elementary operations; a SampledPlant does that for an integrator."
@@ -63,6 +67,9 @@ def findings(plant: Any, controller: Any, request: Request) -> Iterator[Finding]
     """
     if not (isinstance(plant, Plant) and isinstance(controller, Controller)):
         yield Finding(obstacle=_BLACK_BOX)
+        return
+    if plant.parameters:
+        yield Finding(obstacle=_PARAMETERS)
         return
     if opaque((loop := TracedLoop.of(plant, controller)).function):
         yield Finding(obstacle=_FLOATING)

@@ -1,5 +1,6 @@
 """Read a loop as linear, in whatever way it was written."""
 
+import math
 from dataclasses import dataclass
 from typing import Any
 
@@ -103,6 +104,20 @@ def may_be_linear(program: Program) -> bool:
         varying.append(op == "input" or any(varying[arg] for arg in args))
         curved.append((varying[-1] and op not in _POLYNOMIAL) or any(curved[arg] for arg in args))
     return not any(curved[i] for i in program.outputs)
+
+
+def is_affine(program: Program, without: int) -> bool:
+    """Whether all outputs but the one in this place are affine in the inputs, by their form."""
+    degrees: list[int] = []  # 2 stands for anything else
+    for op, args, value in program.nodes:
+        of = [degrees[arg] for arg in args]
+        if op in ("input", "const"):
+            degrees.append(1 if op == "input" else 0 if math.isfinite(value) else 2)
+        elif op in ("add", "sub", "neg", "twice", "product", "entry") or not any(of):
+            degrees.append(max(of))
+        else:
+            degrees.append(min(sum(of), 2) if op == "mul" or (op == "div" and not of[1]) else 2)
+    return all(degrees[i] < 2 for place, i in enumerate(program.outputs) if place != without)
 
 
 def span(A: fmpq_mat, B: fmpq_mat) -> tuple[fmpq_mat, fmpq_mat]:

@@ -1,7 +1,7 @@
 """What every loop can do."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any, Literal, NamedTuple
 
 import numpy as np
@@ -29,10 +29,13 @@ class Run(NamedTuple):
     costs: list[arb]
     failure: str | None = None
     hurried: bool = False
+    balls: Sequence[dict[str, list[arb]]] = ()  # around x, y and u at each step, if asked for
 
 
 class Loop(ABC):
     """One loop, fixed when it was built: `plant` and `controller` are its own copies.
+
+    Wherever it takes an x0, the plant's parameters follow the state in it.
 
     `size` counts its states. `rigorous` tells whether a replay encloses every operation.
     """
@@ -52,6 +55,16 @@ class Loop(ABC):
     @abstractmethod
     def family(self) -> Family:
         """The kind of loop, by which the search picks its methods."""
+
+    @property
+    @abstractmethod
+    def signals(self) -> dict[str, int]:
+        """How many entries each of x, y, u and w has, or may have."""
+
+    @property
+    def feeds_through(self) -> bool:
+        """Whether y, u or the cost may depend on the w of the same step."""
+        return self.plant.feedthrough
 
     @property
     def period(self) -> float | None:
@@ -80,7 +93,13 @@ class Loop(ABC):
 
     @abstractmethod
     def replay(
-        self, x0: Array, model: int | None, w: Array, stopped: Callable[[], bool] | None = None
+        self,
+        x0: Array,
+        model: int | None,
+        w: Array,
+        stopped: Callable[[], bool] | None = None,
+        *,
+        balls: bool = False,
     ) -> Run:
         """Run w as far as it is defined, decided and clear of overflow.
 
@@ -90,7 +109,9 @@ class Loop(ABC):
     def idle_cost(self, run: Trajectory, stopped: Callable[[], bool] | None = None) -> float:
         """At most the cost with no disturbance, from this run's start and over its length."""
         for steps in dict.fromkeys([2, len(run.w)]):
-            idle = self.replay(run.x[0], run.model, np.zeros((steps, self.nw)), stopped)
+            idle = self.replay(
+                np.append(run.x[0], run.parameters), run.model, np.zeros((steps, self.nw)), stopped
+            )
             if (calm := idle.trajectory) is None:
                 return 0.0
             if (total := sum(idle.costs, arb(0))) > 0:

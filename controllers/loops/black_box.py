@@ -62,17 +62,23 @@ class BlackBoxLoop(Loop):
             failure = f"{type(error).__name__}: {error}"[:200]
         if not rows:
             return None, failure
-        if self._feeds_through and len(rows) <= len(w):  # its last step must have w = 0
+        if self.feeds_through and len(rows) <= len(w):  # its last step must have w = 0
             return self.run(x0, model, w[: len(rows) - 1])[0], failure
         x, y, u, cost = (np.array([row[i] for row in rows], dtype=float) for i in range(4))
         if not w.any():
             self._idle = float(cost.sum())
         return Trajectory(
-            w[: len(rows) - 1], x, y, u, np.zeros((len(rows) + 1, 0)), cost, model
+            w[: len(rows) - 1], x, y, u, np.zeros((len(rows) + 1, 0)), cost, model, x0[self.nx :]
         ), failure
 
     def replay(
-        self, x0: Array, model: int | None, w: Array, stopped: Callable[[], bool] | None = None
+        self,
+        x0: Array,
+        model: int | None,
+        w: Array,
+        stopped: Callable[[], bool] | None = None,
+        *,
+        balls: bool = False,
     ) -> Run:
         run, failure = self.run(x0, model, w)
         self.require_repeat(run, x0, model, w)
@@ -93,13 +99,17 @@ class BlackBoxLoop(Loop):
 
     def idle_cost(self, run: Trajectory, stopped: Callable[[], bool] | None = None) -> float:
         """From the runs that were made anyway, since each may be dear."""
-        return self._idle or (
-            0.0 if run.w[:1].any() and self._feeds_through else float(run.cost[0])
-        )
+        return self._idle or (0.0 if run.w[:1].any() and self.feeds_through else float(run.cost[0]))
 
     @property
-    def _feeds_through(self) -> bool:
-        return self.plant.feedthrough
+    def signals(self) -> dict[str, int]:
+        """Code that is not traced shows the length of its y only when it runs."""
+        ny = (
+            getattr(self.plant, "ny", None)
+            or len(self.plant.names.get("y", ()))
+            or checks.MAX_DIMENSION
+        )
+        return {"x": self.nx, "y": ny, "u": getattr(self.plant, "nu", 0), "w": self.nw}
 
     def gradient(self, x0: Array, model: int | None, w: Array) -> tuple[float, Array]:
         """The total cost and its gradient in w, for a loop that is `differentiable`."""
@@ -126,7 +136,7 @@ class SimulatedLoop(BlackBoxLoop):
         self.nx, self.size, self.nw, self.n_models = 0, 0, simulator.nw, 1
 
     @property
-    def _feeds_through(self) -> bool:
+    def feeds_through(self) -> bool:
         return True  # for all that is known
 
     def _rows(self, x0: Array, model: int, w: Array) -> Iterator[Row]:
@@ -155,14 +165,17 @@ class SteppedLoop(BlackBoxLoop):
 
     def _rows(self, x0: Array, model: int, w: Array) -> Iterator[Row]:
         step, measure, stage_cost = _parts(self.plant)
-        control, x, ny, through = self._control(), x0, None, self.plant.feedthrough
+        control, x, ny, through = self._control(), x0[: self.nx], None, self.plant.feedthrough
+        constants: list[Any] = [x0[self.nx :] if self.plant.parameters else model]
+        if self.plant.parameters and not isinstance(self.plant, Plant):
+            constants = [model, dict(zip(self.plant.parameters, constants[0], strict=True))]
         for t, push in enumerate([*w, np.zeros(self.nw)]):
             now = [push.copy()] * through
             y = _signal("The plant's measure", measure(x.copy(), *now), ny)
             u, ny = _signal("The controller", control(y.copy()), self.plant.nu), y.size
             yield Row(x, y, u, float(stage_cost(x.copy(), u.copy(), *now)))
             if t < len(w):
-                following = step(x.copy(), u.copy(), w[t].copy(), model)
+                following = step(x.copy(), u.copy(), w[t].copy(), *constants)
                 x = _signal("The plant's step", following, self.nx)
 
     def _control(self) -> Callable[[Array], Any]:
@@ -216,8 +229,8 @@ class RelativeBox(BlackBoxLoop):
         self._calm: dict[tuple[bytes, int], list[Row]] = {}
 
     @property
-    def _feeds_through(self) -> bool:
-        return self.absolute._feeds_through
+    def feeds_through(self) -> bool:
+        return self.absolute.feeds_through
 
     def _rows(self, x0: Array, model: int, w: Array) -> Iterator[Row]:
         if len(self._calm.get(key := (x0.tobytes(), model), ())) <= len(w):

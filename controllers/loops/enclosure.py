@@ -32,91 +32,101 @@ class _Patience:
         return time.monotonic() > self.until
 
 
+class Steps(NamedTuple):
+    """Each step's outputs, rounded, and a ball around its cost. `signals` are balls around its x
+    and its other outputs, if asked for. A `finished` run has reached its end or an overflow."""
+
+    rows: list[list[float]]
+    costs: list[arb]
+    signals: list[list[arb]]
+    finished: bool
+
+
+class _Task(NamedTuple):
+    start: list[float]
+    nx: int
+    inputs: list[list[float]]
+    patience: _Patience
+    with_signals: bool
+
+
 def enclose(
-    programs: Iterator[Program], start: Array, nx: int, w: Array, stopped: Callable[[], bool] | None
-) -> tuple[list[list[float]], list[arb], bool]:
-    """Each step's outputs, rounded, and its cost, from the first program that gets to the end.
-
-    The last value tells whether the time ran out first.
-    """
-    patience, inputs = _Patience(stopped), [*w.tolist(), [0.0] * w.shape[1]]
-    best = _Steps([], [], False)
+    programs: Iterator[Program],
+    start: Array,
+    nx: int,
+    w: Array,
+    stopped: Callable[[], bool] | None,
+    with_signals: bool,
+) -> tuple[Steps, bool]:
+    """The run by the first program that gets to the end, and whether the time ran out first."""
+    inputs, best = [*w.tolist(), [0.0] * w.shape[1]], Steps([], [], [], False)
+    task = _Task(start.tolist(), nx, inputs, _Patience(stopped), with_signals)
     for program in programs:
-        best = max(_tight(program, start.tolist(), nx, inputs, patience), best, key=_length)
-        if best.finished or patience.over():
+        best = max(_tight(program, task), best, key=_length)
+        if best.finished or task.patience.over():
             break
-    return best.rows, best.costs, not best.finished and patience.over()
+    return best, not best.finished and task.patience.over()
 
 
-def _tight(
-    program: Program, start: list[float], nx: int, inputs: list[list[float]], patience: _Patience
-) -> "_Steps":
+def _tight(program: Program, task: _Task) -> Steps:
     """The precision rises until the balls stay tight.
 
     Sums and products of doubles become exact at about 106 bits per step, which decides even
     exact ties. A tie behind a division needs fractions, which are the last resort.
     """
-    bits = min(_BITS + _LOST * len(inputs), 4 * _BITS) if program.matrices else _BITS
+    steps = len(task.inputs)
+    bits = min(_BITS + _LOST * steps, 4 * _BITS) if program.matrices else _BITS
 
-    def attempt(exact: bool) -> _Steps:
+    def attempt(exact: bool) -> Steps:
         with precision(_BITS if exact else bits):
-            return _run(Evaluator(program, exact=exact), start, nx, inputs, patience)
+            return _run(Evaluator(program, exact=exact), task)
 
     best = attempt(False)
     while (
         not best.finished
         and bits < min(_MAX_BITS, 400 * (len(best.rows) + 4))
-        and not patience.over()
+        and not task.patience.over()
     ):
-        bits = min(_MAX_BITS, int(bits * min(8, max(2, 1.2 * len(inputs) / (len(best.rows) + 1)))))
+        bits = min(_MAX_BITS, int(bits * min(8, max(2, 1.2 * steps / (len(best.rows) + 1)))))
         best = max(attempt(False), best, key=_length)
-    if not best.finished and is_rational(program) and not patience.over():
+    if not best.finished and is_rational(program) and not task.patience.over():
         best = max(best, attempt(True), key=_length)
     return best
 
 
-def _length(steps: "_Steps") -> int:
+def _length(steps: Steps) -> int:
     return len(steps.rows)
 
 
-class _Steps(NamedTuple):
-    """Each step's outputs and cost, and whether the run reached its end or an overflow."""
-
-    rows: list[list[float]]
-    costs: list[arb]
-    finished: bool
-
-
-def _run(
-    evaluate: Evaluator,
-    start: list[float],
-    nx: int,
-    inputs: list[list[float]],
-    patience: _Patience,
-) -> _Steps:
-    state = [evaluate.number(value) for value in start]
-    rows: list[list[float]] = []
-    costs: list[arb] = []
-    total, size = 0.0, len(start)
-    for w in inputs:
-        if patience.over() and len(rows) > 1:  # one step of w is the least that shows anything
-            return _Steps(rows, costs, False)
+def _run(evaluate: Evaluator, task: _Task) -> Steps:
+    state, done = [evaluate.number(value) for value in task.start], Steps([], [], [], False)
+    total, largest, size = 0.0, 0.0, len(state)
+    for w in task.inputs:
+        if (
+            task.patience.over() and len(done.rows) > 1
+        ):  # one step of w is the least that shows anything
+            return done
         try:
             outputs = evaluate(state + [evaluate.number(value) for value in w])
             cost, row = _ball(outputs[size]), [float(value) for value in outputs]
+            shown = [*state[: task.nx], *outputs[size + 1 :]]
+            signals = [_ball(value) for value in shown] if task.with_signals else []
         except (ArithmeticError, TypeError, ValueError):  # a value that fractions cannot hold
-            return _Steps(rows, costs, False)
+            return done
         if cost > OVERFLOW - total:
-            return _Steps(rows, costs, True)
+            break
         total += row[size]
+        largest = max([largest, *(abs(float(signal)) for signal in signals)])
         # A controller's state may be NaN where it is not used. The plant's signals may not.
-        defined = all(abs(value) < math.inf for value in (*state[:nx], *outputs[size:]))
-        if not (defined and cost.rad() <= _TIGHT * total + math.ulp(0)):
-            return _Steps(rows, costs, False)
-        rows.append(row)
-        costs.append(cost)
+        defined = all(abs(value) < math.inf for value in (*shown, outputs[size]))
+        sizes = [(cost, total), *((signal, largest) for signal in signals)]
+        if not (defined and all(ball.rad() <= _TIGHT * of + math.ulp(0) for ball, of in sizes)):
+            return done
+        done.rows.append(row)
+        done.costs.append(cost)
+        done.signals.extend([signals] * task.with_signals)
         state = outputs[:size]
-    return _Steps(rows, costs, True)
+    return done._replace(finished=True)
 
 
 def _ball(value: Any) -> arb:

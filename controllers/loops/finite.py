@@ -42,7 +42,13 @@ class FiniteLoop(TracedLoop):
         return self.plant.disturbances
 
     def replay(
-        self, x0: Array, model: int | None, w: Array, stopped: Callable[[], bool] | None = None
+        self,
+        x0: Array,
+        model: int | None,
+        w: Array,
+        stopped: Callable[[], bool] | None = None,
+        *,
+        balls: bool = False,
     ) -> Run:
         """Refuses a state, disturbance or control that the tables do not list."""
         self.plant.check_run(x0, w, np.zeros(0))  # the machine checks each control exactly

@@ -42,7 +42,8 @@ _UNROLLED = 100_000  # instructions, which take about a second to read
 class TracedLoop(Loop):
     """The step (state, w) → (next state, stage cost, y, u), exactly as the user wrote it.
 
-    The state is (x, z), followed by the index of the true model where there are several.
+    The state is (x, z), followed by the index of the true model where there are several, or by the
+    parameters.
     """
 
     rigorous = True
@@ -60,7 +61,10 @@ class TracedLoop(Loop):
         self.nx, self.nu, self.nw, self.ny = plant.nx, plant.nu, plant.nw, plant.ny
         self.z0, self.n_models = self.controller.z0, plant.n_models
         x, z = ca.SX.sym("x", plant.nx), ca.SX.sym("z", self.z0.size)
-        w, model = ca.SX.sym("w", plant.nw), ca.SX.sym("model", int(plant.n_models > 1))
+        w, model = (
+            ca.SX.sym("w", plant.nw),
+            ca.SX.sym("model", len(plant.parameters) or int(plant.n_models > 1)),
+        )
         with literal():
             y = unfolded(plant.graph.y(x, w), x)
             u, z_next = law(z, y)
@@ -85,7 +89,12 @@ class TracedLoop(Loop):
 
     def state(self, x0: Array, model: int | None = None) -> Array:
         """The loop's initial state."""
-        return np.concatenate([x0, self.z0, [model or 0] * (self.n_models > 1)])
+        index = [model or 0] * (self.n_models > 1)
+        return np.concatenate([x0[: self.nx], self.z0, index, x0[self.nx :]])
+
+    @property
+    def signals(self) -> dict[str, int]:
+        return {"x": self.nx, "y": self.ny, "u": self.nu, "w": self.nw}
 
     def simplified_step(self) -> ca.Function:
         """(state, w) → (next state, stage cost), simplified by CasADi, so not for a replay."""
@@ -153,6 +162,8 @@ class TracedLoop(Loop):
     @cached_property
     def rests(self) -> bool:
         """Whether, from rest with no disturbance, x, u and the cost stay 0 up to a fixed point."""
+        if self.plant.parameters:
+            return False
         with precision(_REST_BITS):
             evaluate, still = Evaluator(self.layers), [arb(0)] * self.nw
             for model in range(self.n_models):
@@ -209,27 +220,40 @@ class TracedLoop(Loop):
 
     @cached_property
     def degrees(self) -> list[float] | None:
-        rest = self.state(np.zeros(self.nx), self.n_models - 1)
+        rest = self.state(
+            np.append(np.zeros(self.nx), [1] * len(self.plant.parameters)), self.n_models - 1
+        )
         return state_degrees(self.layers, rest.tolist())
 
     def replay(
-        self, x0: Array, model: int | None, w: Array, stopped: Callable[[], bool] | None = None
+        self,
+        x0: Array,
+        model: int | None,
+        w: Array,
+        stopped: Callable[[], bool] | None = None,
+        *,
+        balls: bool = False,
     ) -> Run:
         start = self.state(x0, model)
-        rows, costs, hurried = enclose(self._programs(), start, self.nx, w, stopped)
+        (rows, costs, kept, _), hurried = enclose(
+            self._programs(), start, self.nx, w, stopped, balls
+        )
         while self.plant.feedthrough and 0 < len(rows) <= len(w):
             # The last step of a run that is cut must be taken again with w = 0.
             w = w[: len(rows) - 1]
-            rows, costs, _ = enclose(self._programs(), start, self.nx, w, None)
+            rows, costs, kept, _ = enclose(self._programs(), start, self.nx, w, None, balls)[0]
         if not rows:
             return Run(None, [])
         table = np.array(rows)
         states = np.vstack([start, table[:, : self.size]])
         cost, y, u = np.split(table[:, self.size :], [1, 1 + self.ny], axis=1)
         x, z = states[:-1, : self.nx], states[:, self.nx : self.nx + self.z0.size]
-        return Run(
-            Trajectory(w[: len(rows) - 1], x, y, u, z, cost[:, 0], model), costs, None, hurried
-        )
+        run = Trajectory(w[: len(rows) - 1], x, y, u, z, cost[:, 0], model, x0[self.nx :])
+        shown = [
+            {"x": row[: self.nx], "y": row[self.nx : -self.nu], "u": row[-self.nu :]}
+            for row in kept
+        ]
+        return Run(run, costs, None, hurried, shown)
 
     def _programs(self) -> Iterator[Program]:
         """Scalars decide more than layers do: infinities, unused NaNs, and ties in fractions."""

@@ -12,7 +12,7 @@ from controllers.checks import Array
 from controllers.errors import InputError
 from controllers.exclusive import LOCK
 from controllers.graph.tracing import function, literal, traced
-from controllers.plant import Plant, dimensions
+from controllers.plant import Plant, by_name, dimensions
 from controllers.trajectory import Trajectory
 
 MAX_SUBSTEPS = 1000
@@ -48,34 +48,39 @@ class SampledPlant(Plant):
         self.substeps = checks.count("substeps", substeps, 1, MAX_SUBSTEPS)
         self._h = checks.positive("The period dt", dt) / self.substeps
 
-        sizes = dimensions(derivative, nx, nu, nw)
+        sizes, names = dimensions(derivative, nx, nu, nw), checks.ranges(options.get("parameters"))
         with literal():
-            inputs = [ca.SX.sym(name, size) for name, size in zip("xuw", sizes, strict=True)]
-            slope = self._slope = traced("The plant's derivative", derivative, inputs, sizes[0])
+            inputs = [ca.SX.sym("v", size) for size in (*sizes, *[len(names)] * bool(names))]
+            source = by_name(derivative, names)
+            slope = self._slope = traced("The plant's derivative", source, inputs, sizes[0])
 
-        def step(x: ca.SX, u: ca.SX, w: ca.SX) -> ca.SX:
+        def step(x: ca.SX, *held: ca.SX) -> ca.SX:
             for _ in range(substeps):
-                x = runge_kutta(lambda at: slope(at, u, w), x, self._h)
+                x = runge_kutta(lambda at: slope(at, *held), x, self._h)
             return x
 
         super().__init__(step, measure, *sizes, dt=dt, **options)
 
     def _trace_step(self, step: Any, x: ca.SX, u: ca.SX, w: ca.SX, model: ca.SX) -> ca.Function:
-        return function("The plant's step", [x, u, w, model], [step(x, u, w)])
+        return function(
+            "The plant's step", [x, u, w, model], [step(x, u, w, *[model] * bool(self.parameters))]
+        )
 
     def audit(self, controller: Any, run: Trajectory | None) -> list[str]:
         """Refuse an unstable integration, and compare the run with a finer one."""
         if run is None:
             with LOCK:
-                self._require_stable(*(np.zeros((1, n)) for n in (self.nx, self.nu, self.nw)))
+                rest = [np.zeros((1, n)) for n in (self.nx, self.nu, self.nw)]
+                middle = [checks.chosen(self.parameters, None)[None]] * bool(self.parameters)
+                self._require_stable(*rest, *middle)
             return [_SCOPE + "."]
         if not len(run.w) or self.direct is not None:
             return [_SCOPE + "."]
         with LOCK:
-            x, u, w = self._slope.sx_in()
-            short = runge_kutta(lambda at: self._slope(at, u, w), x, self._h / _FINER)
-            finer = ca.Function("short", [x, u, w], [short]).fold(_FINER * self.substeps)
-            steps = run.x[:-1], run.u[:-1], run.w
+            (x, *held), constants = self._slope.sx_in(), [run.parameters] * bool(self.parameters)
+            short = runge_kutta(lambda at: self._slope(at, *held), x, self._h / _FINER)
+            finer = ca.Function("short", [x, *held], [short]).fold(_FINER * self.substeps)
+            steps = run.x[:-1], run.u[:-1], run.w, *(np.tile(p, (len(run.w), 1)) for p in constants)
             following = np.array([finer(*step).full().ravel() for step in zip(*steps, strict=True)])
             with np.errstate(all="ignore"):
                 close = np.abs(following - run.x[1:]) <= _ASTRAY * np.abs(run.x).max(axis=0)
@@ -89,7 +94,7 @@ class SampledPlant(Plant):
                 total = math.inf
                 break
             total += float(self.graph.stage(x, u := np.array(control(y), dtype=float).ravel(), w))
-            x = finer(x, u, w).full().ravel()
+            x = finer(x, u, w, *constants).full().ravel()
         stages = zip(run.x, run.u, [*run.w, np.zeros(self.nw)], strict=True)
         ours = sum(float(self.graph.stage(*step)) for step in stages)  # also for a relative run
         change = abs(total - ours) / ours if ours else float(total != 0)

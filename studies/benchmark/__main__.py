@@ -7,10 +7,12 @@ import sys
 import time
 from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
+from functools import partial
 from importlib.util import find_spec
 from typing import Any, TypeVar
 
-from studies.benchmark import largest, limits, mpc, rates, scores, trial
+from studies.benchmark import falsifying, largest, limits, mpc, rates, scores, trial
+from studies.benchmark.demands import DEMANDS
 from studies.benchmark.large import LARGE
 from studies.benchmark.sets import OURS, SETS
 from studies.common import Row, Study, start
@@ -65,6 +67,17 @@ def race(study: Study) -> list[dict[str, Any]]:
     return on_cores(study, trial.run, specs)
 
 
+def requirements(study: Study) -> list[Row]:
+    """Each contestant on each requirement, with all its seeds in one process."""
+    seeds = list(range(study.seed, study.seed + falsifying.SEEDS))
+    specs = [
+        {"loop": loop, "contestant": name, "seeds": seeds, "budget": falsifying.SECONDS}
+        for loop in DEMANDS
+        for name in (OURS, *falsifying.PEERS)
+    ]
+    return falsifying.table(on_cores(study, partial(trial.run, module="falsifying"), specs))
+
+
 def scaling(study: Study) -> list[Row]:
     """Default searches at two horizons, and one long search with one job and with two."""
     rows = []
@@ -115,6 +128,7 @@ def main(arguments: Sequence[str] | None = None) -> None:
     (study.out / f"{study.name}.json").write_text(json.dumps({"version": 2, "trials": trials}))
     scores.report(study, trials)
     if not study.quick:
+        study.table(requirements(study), "_requirements")
         study.table(defaults(study), "_defaults")
         study.table(scaling(study), "_scaling")
     print(f"The benchmark took {(time.monotonic() - began) / 60:.0f} minutes.", file=sys.stderr)

@@ -31,9 +31,14 @@ def environment(cache: str) -> dict[str, str]:
     return dict(os.environ) | threads | paths
 
 
-def run(spec: dict[str, Any], core: int | None) -> dict[str, Any]:
+def run(spec: dict[str, Any], core: int | None, module: str = "trial") -> dict[str, Any]:
     """Run the trial that `spec` describes, with an empty compiler cache."""
-    command = [sys.executable, "-m", "studies.benchmark.trial", json.dumps(spec | {"core": core})]
+    command = [
+        sys.executable,
+        "-m",
+        f"studies.benchmark.{module}",
+        json.dumps(spec | {"core": core}),
+    ]
     with tempfile.TemporaryDirectory() as folder:
         done = subprocess.run(
             command, cwd=folder, env=environment(folder), capture_output=True, text=True

@@ -37,27 +37,43 @@ def entrants(arena: TracedArena, start: Start, rng: np.random.Generator) -> Arra
     return w
 
 
-def climbed(arena: TracedArena, w: Array, origin: int) -> Array:
-    """The last few climbers, at their best points."""
-    (score, slope), reach = slopes(arena, w, origin), np.full(len(w), 4.0)
-    while True:
+def climbed(arena: TracedArena, w: Array, origin: int, theta: Array | None = None) -> Array:
+    """The last few climbers at their best. If θ climbs too, only the best, whose θ is kept."""
+    theta = np.tile(arena.theta, (len(w), 1)) if theta is None else theta
+    (score, slope, turn), reach = _pulls(arena, w, origin, theta), np.full(len(w), 4.0)
+    while not arena.stopped():
         for _ in range(STEPS):
-            if arena.stopped():
-                return w
-            length = reach * np.sqrt(energies(w) / np.maximum(energies(slope), 1e-300))
+            size = np.where(energies(w) > 0, energies(w), arena.goal.high / 100)
+            length = reach * np.sqrt(size / np.maximum(energies(slope), 1e-300))
             trial = arena.goal.project(w + length[:, None, None] * slope)
-            reached, there = slopes(arena, trial, origin)
+            steepest = np.abs(turn).max(axis=1, initial=1e-300)
+            moved = np.clip(theta + (reach / steepest)[:, None] * turn, -1, 1)
+            reached, *there = _pulls(arena, trial, origin, moved)
             rose = reached > score
-            w[rose], score[rose], slope[rose] = trial[rose], reached[rose], there[rose]
+            for kept, new in zip(
+                (w, theta, score, slope, turn), (trial, moved, reached, *there), strict=True
+            ):
+                kept[rose] = new[rose]
             reach *= np.where(rose, 2, 0.2)
+            if arena.stopped():
+                break
         if len(w) <= FEWEST:
-            return w
-        kept = np.argsort(-score)[: len(w) // 2]
-        w, score, slope, reach = w[kept], score[kept], slope[kept], reach[kept]
+            break
+        best = np.argsort(-score)[: len(w) // 2]
+        w, theta, score, slope, turn, reach = (
+            a[best] for a in (w, theta, score, slope, turn, reach)
+        )
+    arena.theta = theta[score.argmax()]
+    return w[[score.argmax()]] if theta.size else w
 
 
 def slopes(arena: TracedArena, w: Array, origin: int) -> tuple[Array, Array]:
     """Each score, and the direction in which it rises."""
-    (cost, slope), energy = arena.gradients(w, origin), energies(w)
+    return _pulls(arena, w, origin, np.tile(arena.theta, (len(w), 1)))[:2]
+
+
+def _pulls(arena: TracedArena, w: Array, origin: int, theta: Array) -> tuple[Array, Array, Array]:
+    (cost, slope, turn), energy = arena.pulls(w, origin, theta), energies(w)
     slope = slope - 2 * arena.goal.price(cost, energy)[0][:, None, None] * w
-    return arena.goal.score(cost, energy), np.nan_to_num(slope, posinf=0, neginf=0)
+    slope, turn = (np.nan_to_num(each, posinf=0, neginf=0) for each in (slope, turn))
+    return arena.goal.score(cost, energy), slope, turn

@@ -19,7 +19,7 @@ def explore(arena: Arena, start: Start, rng: np.random.Generator) -> Array:
         batch = arena.goal.project(w + size * points.reshape(-1, *w.shape))
         scores = arena.score(batch, start.origin)
         if scores.max() > best.score:
-            best = Candidate(float(scores.max()), batch[scores.argmax()], start.origin)
+            best = Candidate(float(scores.max()), batch[scores.argmax()], start.origin, arena.theta)
         return -scores
 
     runs = arena.affordable(4 * start.work, start.steps, 200, 20_000)

@@ -18,6 +18,7 @@ from adversary.search.methods import (
     kick,
     probe,
     repeat,
+    roam,
     shapes,
 )
 from adversary.search.start import Start
@@ -29,7 +30,7 @@ class Method:
     """`explore(arena, start, rng)` gives a batch of disturbances, whose best is then polished.
 
     It builds on up to `parents` earlier finds. `whole` is the chance that it gets the whole
-    horizon. Its four shares of the later starts, by the loop's family, hold until some method
+    horizon. Its shares of the later starts, by the search's family, hold until some method
     sets a record. A `slow` method is handed to a worker first.
     """
 
@@ -38,6 +39,8 @@ class Method:
     switching: float = 0
     black_box: float = 0
     large: float = 0
+    shaped: float = 0
+    sampled: float = 0
     parents: int = 0
     whole: float = 0
     polish: Literal["never", "new finds", "always", "with flips"] = "new finds"
@@ -50,19 +53,24 @@ class Method:
 FRESH, GIVEN = "shapes", "given"  # where there is no earlier find, and for users' guesses
 METHODS = {
     "shapes": Method(shapes.explore, 2, 0.5, 0.5, 0.3, whole=0.7),
-    "climb": Method(climb.explore, 2, large=3, parents=1, whole=1),
+    "climb": Method(climb.explore, 2, large=3, shaped=0.5, parents=1, whole=1),
     "anneal": Method(anneal.explore, 1, large=3, whole=1),
     "beam": Method(beam.explore, 1, 3, large=0.3),
     "evolve": Method(evolve.explore, 1, 1, 0.5),
     "breed": Method(breed.explore, 3, 3, 2, 1, parents=4),
-    "kick": Method(kick.explore, 2, 2, large=1, parents=1),
+    "kick": Method(kick.explore, 2, 2, large=1, shaped=1, parents=1),
     "repeat": Method(repeat.explore, 1, 1, 0.5, 0.5, parents=1, whole=1),
-    "refine": Method(inherit.explore, 0.5, 0.5, parents=1, whole=1, polish="with flips", slow=True),
+    "roam": Method(roam.explore, shaped=2, sampled=1),
+    "settle": Method(roam.explore, shaped=3, sampled=3, parents=4),
+    "refine": Method(
+        inherit.explore, 0.5, 0.5, shaped=0.5, parents=1, whole=1, polish="with flips", slow=True
+    ),
+    "probe": Method(probe.explore, whole=1),
+    "coarse": Method(coarse.explore, black_box=1, sampled=1, parents=1, whole=1),
+    "cma": Method(cma.explore, black_box=2, sampled=1, parents=1),
+    # In the opening, a find is shown before the time for its NLP is spent.
     "scout": Method(beam.explore, polish="never"),
     "forage": Method(breed.explore, parents=4, polish="never"),
-    "probe": Method(probe.explore, whole=1),
-    "coarse": Method(coarse.explore, black_box=1, parents=1, whole=1),
-    "cma": Method(cma.explore, black_box=2, parents=1),
     "polish": Method(inherit.explore, parents=1, polish="always"),
     "given": Method(inherit.explore, parents=1, whole=1, polish="always"),
 }

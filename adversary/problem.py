@@ -35,9 +35,7 @@ class Problem:
         self.certificate, self.name = certificate, name
         self.source: str | None = None  # the PROBLEM argument that loads it again
         self.notes: tuple[str, ...] = ()  # how it was read or made, for every result to repeat
-        self.claim: dict[
-            str, Any
-        ] = {}  # a requirement, with the keywords that `falsify` takes for it
+        self.claim: dict[str, Any] = {}  # a requirement and its limits, as keywords of `falsify`
         self._dt = dt
         self._closed: tuple[Any, Loop] | None = None
         self.snapshot()

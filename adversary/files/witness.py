@@ -16,10 +16,8 @@ from adversary.witness import Witness, disturbance
 from controllers import InputError, checks
 from controllers.loops.base import Loop
 
-FORMAT, VERSION = (
-    "minimax-adversary witness",
-    2,
-)  # a claim that needs no more than version 1 holds is written as that
+FORMAT = "minimax-adversary witness"
+VERSION = 2  # a file that version 1 can hold is written as that
 Number = Annotated[float, Field(strict=True, allow_inf_nan=False)]
 
 

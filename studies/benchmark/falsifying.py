@@ -133,8 +133,8 @@ def _seconds(demand: Demand, contestant: str, seed: int, budget: float) -> float
     try:
         with np.errstate(all="ignore"):
             if contestant == OURS:
-                options = {"seed": seed, "time_limit": budget, "progress": _stop_if_broken}
-                adversary.falsify(demand.build(), **demand.options, **options)
+                options = demand.options | {"seed": seed, "time_limit": budget}
+                adversary.falsify(demand.build(), progress=_stop_if_broken, **options)
             else:
                 PEERS[contestant](Box(demand, began + budget), seed)
     except OutOfTime:

@@ -36,7 +36,8 @@ def test_the_problem_file_in_the_docs_is_the_papers_loop():
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 def test_links_lead_somewhere(page):
-    for file, anchor in re.findall(r"\]\(([^):#]*)#?([\w-]*)\)", page.read_text("utf-8")):
+    prose = re.sub(r"```.*?```", "", page.read_text("utf-8"), flags=re.S)
+    for file, anchor in re.findall(r"\]\(([^):#]*)#?([\w-]*)\)", prose):
         target = page.parent / file if file else page
         assert target.exists()
         if anchor:

@@ -17,6 +17,9 @@ from numpy.typing import NDArray
 from controllers.checks import Array
 from controllers.values.first_order import FirstOrderLoop
 
+_BLOCK = 40_000  # moves that are worked on together, so that they stay in the processor's cache
+_AROUND = np.linspace(-1, 1, 7)
+
 
 class Moves(NamedTuple):
     """Moves of the adversary: each is worth left·φ[cell] + right·φ[cell + 1] − γ²·energy."""
@@ -28,7 +31,10 @@ class Moves(NamedTuple):
     cell: NDArray[np.intp]
 
     def worth(self, phi: Array, gamma: float) -> Array:
-        return self.left * phi[self.cell] + self.right * phi[1:][self.cell] - gamma**2 * self.energy
+        worth = self.left * phi.take(self.cell)
+        worth += self.right * phi[1:].take(self.cell)
+        worth -= gamma**2 * self.energy
+        return worth
 
     def best(self, phi: Array, gamma: float) -> "Moves":
         """The best move along the last axis, which is kept with length 1."""
@@ -53,7 +59,8 @@ class Table:
         reach = self._lag + m2 * m2 - m1 * m1
         kinks = [np.divide(reach, 2 * m, 0 * reach, where=m != 0) for m in (m1 + m2, m1 - m2)]
         grid = self._knee * np.sinh(self._spacing * np.arange(1, count + 1)) + 0 * m1
-        self._moves = self._make(np.sort(np.abs(np.concatenate([grid, *kinks, m1], axis=-1))))
+        v = np.sort(np.abs(np.concatenate([grid, *kinks, m1], axis=-1)))
+        self._moves = [self._make(v[rows], rows) for rows in self._blocks(v[0].size)]
 
     @staticmethod
     def of_policy(loop: FirstOrderLoop, theta: Array) -> "Table":
@@ -62,31 +69,45 @@ class Table:
         k = [loop.gain_at(theta, just_below=side) for side in sides]
         return Table(loop, theta, np.stack(k, axis=1))
 
-    def _make(self, v: Array) -> Moves:
+    def _blocks(self, per_node: int) -> list[slice]:
+        size = max(_BLOCK // per_node, 1)
+        return [slice(first, first + size) for first in range(0, len(self.theta), size)]
+
+    def _make(self, v: Array, rows: slice = slice(None)) -> Moves:
         v = np.clip(np.abs(v), 1e-9 * self._knee, 1e6 * self._knee)
-        plus, minus = (
-            np.minimum((s * v - self._m1) ** 2, self._lag + (s * v - self._m2) ** 2)
-            for s in (1, -1)
-        )
+        m1, m2, lag = self._m1[rows], self._m2[rows], self._lag[rows]
+        plus = np.minimum((v - m1) ** 2, lag + (v - m2) ** 2)
+        minus = np.minimum((v + m1) ** 2, lag + (v + m2) ** 2)
         growth, count = v * v, len(self.theta)
         position = np.interp(np.abs(plus - minus) / growth, self.theta, np.arange(count))
         cell = np.minimum(position.astype(np.intp), count - 2)
         right = growth * (position - cell)
         return Moves(v, np.minimum(plus, minus), growth - right, right, cell)
 
+    def _highest(self, moves: Moves, phi: Array, gamma: float) -> Array:
+        """v[peak, node, option, 0] at the highest peaks of a block of the grid."""
+        worth = moves.worth(phi, gamma).reshape(-1, moves.v.shape[-1])
+        low = np.zeros(worth.shape, bool)
+        low[:, 1:] = worth[:, 1:] < worth[:, :-1]
+        low[:, :-1] |= worth[:, :-1] < worth[:, 1:]
+        np.putmask(worth, low, -np.inf)
+        rows, highest = np.arange(len(worth)), np.empty((self._peaks, len(worth)), np.intp)
+        for own in highest:  # a partition is several times slower, with so many ties
+            worth[rows, worth.argmax(axis=1, out=own)] = -np.inf
+        return moves.v.reshape(worth.shape)[rows, highest].reshape(-1, *moves.v.shape[:2], 1)
+
+    def _sharpened(self, v: Array, rows: slice, phi: Array, gamma: float) -> Array:
+        for width in self._spacing / 3.0 ** np.arange(4):
+            around = width * np.hypot(v, self._knee) * _AROUND
+            moves = self._make(v + around, rows)
+            v = np.take_along_axis(moves.v, moves.worth(phi, gamma).argmax(-1, keepdims=True), -1)
+        return v
+
     def _replies(self, phi: Array, gamma: float, before: Moves | None = None) -> Moves:
         """The best moves: the grid's highest peaks, sharpened, or else the moves made before."""
-        worth = np.pad(self._moves.worth(phi, gamma), ((0, 0), (0, 0), (1, 1)), mode="edge")
-        inner = worth[..., 1:-1]
-        peaks = np.where((inner >= worth[..., :-2]) & (inner >= worth[..., 2:]), inner, -np.inf)
-        v = np.empty((self._peaks, *self.k.shape, 1))
-        for own in v:  # a partition is several times slower, with so many ties
-            highest = peaks.argmax(axis=-1, keepdims=True)
-            own[:] = np.take_along_axis(self._moves.v, highest, -1)
-            np.put_along_axis(peaks, highest, -np.inf, -1)
-        for width in self._spacing / 3.0 ** np.arange(4):
-            around = width * np.hypot(v, self._knee) * np.linspace(-1, 1, 7)
-            v = self._make(v + around).best(phi, gamma).v
+        v = np.concatenate([self._highest(moves, phi, gamma) for moves in self._moves], axis=1)
+        for rows in self._blocks(v[:, 0].size * len(_AROUND)):
+            v[:, rows] = self._sharpened(v[:, rows], rows, phi, gamma)
         candidates = np.concatenate([*v, *([before.v[..., None]] if before else [])], axis=-1)
         return Moves._make(part[..., 0] for part in self._make(candidates).best(phi, gamma))
 

@@ -19,7 +19,7 @@ class Set(NamedTuple):
 
 
 SETS = {
-    "small": Set(SMALL, {OURS: 5, "ipopt": 5, "cma": 5, "psy-taliro": 3, "jax": 3}),
+    "small": Set(SMALL, {OURS: 5, "ipopt": 5, "cma": 5, "psy-taliro": 1, "jax": 3}),
     "large": Set(LARGE, {OURS: 5, "ipopt": 3, "cma": 1, "psy-taliro": 1, "jax": 5}),
     "untuned": Set(UNTUNED, {OURS: 3, "ipopt": 3, "cma": 3, "psy-taliro": 1, "jax": 3}),
     "slow": Set({"mpc": MPC}, {OURS: 5, "square waves": 1, "cma": 3, "psy-taliro": 3}),

@@ -135,7 +135,7 @@ def survivors(processes):
 
 
 def test_ctrl_c_inside_ipopt_ends_that_solve(monkeypatch):
-    calls, watch = [], shooting._Watch.eval
+    calls, watch = [], shooting.Watch.eval
 
     def interrupt(self, arguments):
         calls.append(len(calls))
@@ -143,7 +143,7 @@ def test_ctrl_c_inside_ipopt_ends_that_solve(monkeypatch):
             signal.raise_signal(signal.SIGINT)
         return watch(self, arguments)
 
-    monkeypatch.setattr(shooting._Watch, "eval", interrupt)
+    monkeypatch.setattr(shooting.Watch, "eval", interrupt)
     with pytest.raises(Interrupted) as stop:
         gain(load("pendulum"), starts=10**6, certify=False)
     assert len(calls) == 2 and stop.value.result.gain_lower > 1

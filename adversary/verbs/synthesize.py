@@ -114,7 +114,7 @@ def _tuned(
     assert best is not None
     if entries is starts or best.method == method:
         return best
-    beaten = f"; tuned gains had a best witness of {tuned[0][0]:.5g}, but no better proof"
+    beaten = f"; tuned gains had a lower bound of {tuned[0][0]:.5g}, but no better proof"
     return replace(best, method=best.method + beaten)
 
 

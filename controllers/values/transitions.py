@@ -61,6 +61,7 @@ class Table:
         grid = self._knee * np.sinh(self._spacing * np.arange(1, count + 1)) + 0 * m1
         v = np.sort(np.abs(np.concatenate([grid, *kinks, m1], axis=-1)))
         self._moves = [self._make(v[rows], rows) for rows in self._blocks(v[0].size)]
+        self._solved: tuple[float, Array, Moves | None] = np.inf, np.zeros(len(theta)), None
 
     @staticmethod
     def of_policy(loop: FirstOrderLoop, theta: Array) -> "Table":
@@ -125,8 +126,9 @@ class Table:
         from scipy.sparse import csc_array
         from scipy.sparse.linalg import splu
 
-        rows, phi = np.arange(len(self.theta)), np.zeros(len(self.theta))
-        replies = None
+        rows, (level, phi, replies) = np.arange(len(self.theta)), self._solved
+        if level < gamma:  # φ falls as γ rises, so only a larger γ's is a start from below
+            phi, replies = np.zeros(len(rows)), None
         for _ in range(100):
             replies = self._replies(phi, gamma, replies)
             values = self.cost + replies.worth(phi, gamma)
@@ -134,6 +136,7 @@ class Table:
             worst = (source, values.argmax(axis=1)[source])
             residual, cell = np.maximum(lifted - phi, 0), replies.cell[worst]
             if residual.max() <= 1e-7 * self.cost.max():
+                self._solved = gamma, phi, replies
                 return phi
             entries = np.concatenate(
                 [np.ones(len(rows)), -replies.left[worst], -replies.right[worst]]

@@ -160,13 +160,10 @@ class _Runner(contextlib.ExitStack):
         starts = sorted(starts, key=lambda start: (not METHODS[start.method].slow, -start.steps))
         tasks = (partial(_remote, self.payload, start, self.stop.remaining) for start in starts)
         for position, outcome in workers.run(tasks, self.stop, self.options.start_timeout):
-            if isinstance(
-                outcome, Lost
-            ):  # its runs are unknown, so all that it was allowed are counted
-                allowed = starts[position].runs
-                outcome = Outcome(
-                    None, False, {outcome.cause: 1}, int(allowed < math.inf and allowed)
-                )
+            if isinstance(outcome, Lost):
+                allowed = starts[position].runs  # its runs are unknown, so all of these count
+                runs = int(allowed) if allowed < math.inf else 0
+                outcome = Outcome(failures={outcome.cause: 1}, runs=runs)
             yield starts[position], outcome
 
     def _here(self, start: Start) -> Outcome:

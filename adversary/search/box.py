@@ -11,7 +11,8 @@ from adversary.search.arena import Arena
 from adversary.search.goal import Candidate, Goal
 from controllers import Trajectory
 from controllers.checks import Array
-from controllers.loops.black_box import BlackBoxLoop, run_of
+from controllers.loops.base import run_of
+from controllers.loops.black_box import BlackBoxLoop
 
 _KEPT_BACK = 1  # runs of a start's allowance, to repeat its best
 
@@ -49,7 +50,7 @@ class BlackBoxArena(Arena):
         self.failures.count(failure)
         if run is not None:
             cost = self.goal.cost_of(run)
-            self._known[hash(w.tobytes() + theta.tobytes())] = cost, len(run.cost)
+            self._known[_key(w, theta)] = cost, len(run.cost)
             score = float(self.goal.score(np.array(cost), np.square(run.w).sum()))
             shows = run.w.any() or (len(run.w) and not self.goal.at_rest)
             if shows and score > (self.leader.score if self.leader else -math.inf):
@@ -60,7 +61,7 @@ class BlackBoxArena(Arena):
         results = np.zeros((2, len(w)))
         for i, each in enumerate(w):
             its = self.theta if theta is None else theta[i]
-            key = hash(each.tobytes() + its.tobytes())
+            key = _key(each, its)
             if key not in self._known and not (i and self.stopped()):
                 self.run(each, origin, its)
             results[:, i] = self._known.get(key, 0)
@@ -94,6 +95,10 @@ class BlackBoxArena(Arena):
             return None
         witness = self.goal.witness(self.loop, self.leader)
         return summed(self.loop, witness, run_of(self._best, None), self.goal.require)
+
+
+def _key(w: Array, theta: Array) -> int:
+    return hash(w.tobytes() + theta.tobytes())
 
 
 def signals(run: Trajectory) -> Array:

@@ -32,6 +32,11 @@ class Run(NamedTuple):
     balls: Sequence[dict[str, list[arb]]] = ()  # around x, y and u at each step, if asked for
 
 
+def run_of(run: Trajectory | None, failure: str | None) -> Run:
+    """A run whose costs are taken as exact."""
+    return Run(run, [] if run is None else [arb(cost) for cost in run.cost.tolist()], failure)
+
+
 class Loop(ABC):
     """One loop, fixed when it was built: `plant` and `controller` are its own copies.
 

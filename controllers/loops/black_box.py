@@ -7,14 +7,13 @@ from typing import Any, NamedTuple
 
 import casadi as ca
 import numpy as np
-from flint import arb
 
 from controllers import checks
 from controllers.black_box import Simulator
 from controllers.checks import Array
 from controllers.errors import InputError
 from controllers.graph.tracing import literal
-from controllers.loops.base import OVERFLOW, Family, Loop, Run
+from controllers.loops.base import OVERFLOW, Family, Loop, Run, run_of
 from controllers.plant import Plant
 from controllers.trajectory import Trajectory
 
@@ -121,11 +120,6 @@ class BlackBoxLoop(Loop):
 
     def structure(self) -> None:
         return None
-
-
-def run_of(run: Trajectory | None, failure: str | None) -> Run:
-    """A black box's costs are taken as exact."""
-    return Run(run, [] if run is None else [arb(cost) for cost in run.cost.tolist()], failure)
 
 
 class SimulatedLoop(BlackBoxLoop):

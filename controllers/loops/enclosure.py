@@ -102,9 +102,7 @@ def _run(evaluate: Evaluator, task: _Task) -> Steps:
     state, done = [evaluate.number(value) for value in task.start], Steps([], [], [], False)
     total, largest, size = 0.0, 0.0, len(state)
     for w in task.inputs:
-        if (
-            task.patience.over() and len(done.rows) > 1
-        ):  # one step of w is the least that shows anything
+        if task.patience.over() and len(done.rows) > 1:  # less than one step of w shows nothing
             return done
         try:
             outputs = evaluate(state + [evaluate.number(value) for value in w])

@@ -5,14 +5,13 @@ from fractions import Fraction
 from functools import cache
 
 import numpy as np
-from flint import arb
 
 from controllers.checks import Array
 from controllers.controller import Controller
 from controllers.errors import InputError
 from controllers.graph.program import Program
 from controllers.graph.rigorous import Evaluator, is_rational
-from controllers.loops.base import OVERFLOW, Family, Run
+from controllers.loops.base import OVERFLOW, Family, Run, run_of
 from controllers.loops.traced import TracedLoop
 from controllers.plants.finite import FinitePlant, indices
 from controllers.trajectory import Trajectory
@@ -66,7 +65,7 @@ class FiniteLoop(TracedLoop):
         columns = np.array([x, self.plant.measurements[x], controls], dtype=float)[..., None]
         z, cost = np.array([z for _, z in states], dtype=float), self.plant.costs[x, controls]
         run = Trajectory(w[: len(x) - 1], *columns, z, cost, model)  # type: ignore[call-arg]
-        return Run(run, [arb(value) for value in cost.tolist()])
+        return run_of(run, None)
 
 
 class Machine:
